@@ -8,26 +8,29 @@ import hashlib
 import importlib
 import inspect
 import os
+import re
 import sys
 import threading
 from collections.abc import Iterator
 from enum import EnumMeta
+from functools import cache
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType, ModuleType, SimpleNamespace
 from typing import Any, get_type_hints
 
 import numba
 import numpy as np
-from numba.core import caching
+from numba import extending
+from numba.core import caching, cgutils, codegen, compiler, registry
 
-from gridhood.core.compiled import Kernel
+from gridhood.core.compiled import Kernel, RecordOf, call_back, choose
 from gridhood.core.errors import InputError
 from gridhood.core.user_cache import user_cache
 
 _PACKAGE = Path(__file__).parents[1]
 _SCALARS = {float: numba.float64, int: numba.int64, bool: numba.boolean}
 # No fast-math, so that results do not depend on the processor. Division by zero gives infinity, as in numpy.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 _lock = threading.RLock()
 _is_compiling = False
@@ -40,7 +43,9 @@ def folder() -> Path:
 def machine_code(kernel: Kernel) -> Any:
     """If it is not on disk, everything that is missing gets compiled now, so that only one run has to wait."""
     if not kernel.is_called_by_python:
-        return numba.njit(kernel.function, no_cpython_wrapper=True, _nrt=not kernel.borrows, **_OPTIONS)
+        options = _options(kernel) | {"no_cpython_wrapper": True, "nopython": True}
+        pipeline = _PartCompiler if kernel.borrows else compiler.Compiler
+        return _Part(kernel.function, targetoptions=options, pipeline_class=pipeline)
     with _lock:
         if not _is_compiling and not _is_on_disk(kernel):
             compile_missing()
@@ -60,18 +65,27 @@ def compile_missing() -> None:
         _is_compiling = False
 
 
+@cache
+def load_all() -> list[Any]:
+    return [kernel.machine_code for kernel in all_kernels()]
+
+
 def all_kernels() -> Iterator[Kernel]:
     """Those that Python calls."""
     for file in sorted(_PACKAGE.rglob("*.py")):
-        if b"\n@compiled" in file.read_bytes():
+        if re.search(rb"^@(compiled|borrowing)\b", file.read_bytes(), re.MULTILINE):
             module = importlib.import_module(".".join(file.relative_to(_PACKAGE.parent).with_suffix("").parts))
             for kernel in vars(module).values():
                 if isinstance(kernel, Kernel) and kernel.is_called_by_python and kernel.__module__ == module.__name__:
                     yield kernel
 
 
+def _options(kernel: Kernel) -> dict[str, Any]:
+    return _OPTIONS | {"_nrt": not kernel.borrows, "nogil": not kernel.borrows}
+
+
 def _compile_or_load(kernel: Kernel) -> Any:
-    dispatcher = numba.njit(kernel.function, **_OPTIONS)
+    dispatcher = numba.njit(kernel.function, **_options(kernel))
     dispatcher._cache = _Cache(kernel)
     try:
         dispatcher.compile(_signature(kernel))
@@ -84,20 +98,25 @@ def _compile_or_load(kernel: Kernel) -> Any:
 
 def _signature(kernel: Kernel) -> tuple[Any, ...]:
     hints = get_type_hints(kernel.function, include_extras=True)
-    return tuple(_type_of(hints[name]) for name in inspect.signature(kernel.function).parameters)
+    return tuple(_type_of(hints[name], kernel.borrows) for name in inspect.signature(kernel.function).parameters)
 
 
-def _type_of(hint: Any) -> Any:
+def _type_of(hint: Any, is_aligned: bool) -> Any:
     if hint in _SCALARS:
         return _SCALARS[hint]
+    if hasattr(hint, "_fields"):
+        members = [_type_of(member, is_aligned) for member in get_type_hints(hint, include_extras=True).values()]
+        return numba.types.BaseTuple.from_types(members, hint)
     (array,) = hint.__metadata__
+    if isinstance(array, RecordOf):
+        return numba.from_dtype(array.dtype)
     element, layout = numba.from_dtype(np.dtype(array.dtype)), "C" if array.is_contiguous else "A"
-    return numba.types.Array(element, array.dimensions, layout, readonly=not array.is_written, aligned=False)
+    return numba.types.Array(element, array.dimensions, layout, readonly=not array.is_written, aligned=is_aligned)
 
 
 def _folder_of(kernel: Kernel) -> Path:
     processor = numba.core.registry.cpu_target.target_context.codegen().magic_tuple()
-    essence = (sys.version_info[:2], numba.__version__, processor, _OPTIONS, _signature(kernel), _essence(kernel))
+    essence = (sys.version_info[:2], numba.__version__, processor, _signature(kernel), _essence(kernel))
     return folder() / f"{kernel.function.__name__}-{hashlib.sha256(repr(essence).encode()).hexdigest()[:20]}"
 
 
@@ -111,7 +130,7 @@ def _essence(thing: Any) -> Any:
         function = thing.function
         named = [function.__globals__.get(name) for name in _names(function.__code__)]
         others = [_essence(one) for one in named if one is not thing]
-        return function.__module__, _essence(function.__code__), function.__defaults__, others
+        return function.__module__, _essence(function.__code__), function.__defaults__, _options(thing), others
     if isinstance(thing, CodeType):
         return thing.co_code, thing.co_names, [_essence(constant) for constant in thing.co_consts]
     if isinstance(thing, EnumMeta):
@@ -158,3 +177,63 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
     def __init__(self, kernel: Kernel) -> None:
         self._impl_class = lambda _: _Filing(kernel)
         super().__init__(kernel.function)
+
+
+class _Part(registry.CPUDispatcher):  # type: ignore[misc]
+    """A part that is compiled once for whole numbers, where numba would do so for each constant that it is given."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
+
+
+class _PartLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """The code of a part, which only becomes machine code within its callers. That halves the time to compile."""
+
+    _finalized = False
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    @property
+    def codegen(self) -> Any:
+        """numba ends by telling the machine code where its Python objects are, and a part has neither."""
+        return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
+
+
+class _PartCompiler(compiler.Compiler):  # type: ignore[misc]
+    """numba's compiler, writing into such a library."""
+
+    def __init__(self, typing_context: Any, target_context: Any, library: Any, *others: Any) -> None:
+        super().__init__(typing_context, target_context, _PartLibrary(target_context.codegen(), "part"), *others)
+
+
+def _type_choose(context: Any) -> Any:
+    return lambda condition, if_so, otherwise: numba.float64
+
+
+def _write_choose(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    types = numba.boolean, numba.float64, numba.float64
+    return builder.select(*(context.cast(builder, *one) for one in zip(values, signature.args, types, strict=True)))
+
+
+def _type_call_back(context: Any) -> Any:
+    return lambda address: numba.none
+
+
+def _write_call_back(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    python, (address,) = context.get_python_api(builder), values
+    with builder.if_then(cgutils.is_not_null(builder, address)):
+        answer = python.call_function_objargs(builder.inttoptr(address, python.pyobj), [])
+        with builder.if_then(cgutils.is_null(builder, answer), likely=False):
+            context.call_conv.return_exc(builder)
+        python.decref(answer)
+    return context.get_dummy_value()
+
+
+extending.type_callable(choose)(_type_choose)
+extending.lower_builtin(choose, numba.types.Boolean, numba.types.Number, numba.types.Number)(_write_choose)
+extending.type_callable(call_back)(_type_call_back)
+extending.lower_builtin(call_back, numba.types.Integer)(_write_call_back)

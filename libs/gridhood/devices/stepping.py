@@ -8,6 +8,9 @@ A step runs in this order:
 4. The guard moves the set-points, within `flexibility` and to what `quantise` allows, until the limits hold.
 5. `apply`: the power flows, and the state changes.
 6. `settle`, `record` and `release`.
+
+That order is compiled, in `simulation/compiled_step/`, and so are the rules of batteries and cars. It calls back for
+every other stepper.
 """
 
 from collections.abc import Callable
@@ -21,11 +24,9 @@ from gridhood.core.timeline import Timeline
 from gridhood.devices.by_kind import Models
 from gridhood.devices.parts import Devices
 from gridhood.network.guard import FlexibilityRange, Limits
-from gridhood.network.phase_limits import PhaseLimits
 from gridhood.network.tree import Tree
 
 Events = dict[str, np.ndarray]  # columns by `KIND.COLUMN`, with a row for each thing that happened
-Ranges = Callable[[Floats], Floats]  # from all steered devices' power to their ranges, as [field, device]
 Quantise = Callable[[Floats], Floats]
 
 
@@ -169,60 +170,13 @@ class MeterFollower(Stepper):
         return power_kw
 
 
-class SurplusTaker(Stepper):
-    """Devices that take generation which would otherwise be exported."""
+class Supply(Stepper):
+    """Devices without a state, whose output is known ahead, such as PV. The simulator need not ask them step by step.
 
-    def take_surplus(self, orders: Orders, net_kw: Callable[[], Floats], setpoint_kw: Floats) -> Floats:
-        """The raised set-points. `net_kw` gives each group's net power."""
+    Their `flexibility` reaches from all that they could give up to zero, in the same turn in every step. What they do
+    not give is booked as curtailed.
+    """
+
+    def ahead_kw(self, orders: Orders, count: int) -> tuple[Floats, Floats]:
+        """[step, device] for `count` steps from that of `orders` on: all that they could give, and the set-points."""
         raise NotImplementedError
-
-
-@dataclass(frozen=True)
-class Intervals:
-    """The parts of a step in each of which no device changes its power."""
-
-    share: Floats
-    power_kw: Floats  # [interval, steered device]
-
-    @property
-    def mean_kw(self) -> Floats:
-        return (self.share[:, None] * self.power_kw).sum(axis=0)
-
-
-class Guarding(Protocol):
-    """The guard of one step. Arrays have an entry for each steered device of the site."""
-
-    @property
-    def orders(self) -> Orders: ...
-
-    @property
-    def setpoint_kw(self) -> Floats: ...
-
-    def ranges(self, power_kw: Floats) -> Floats: ...
-
-    def quantise(self, power_kw: Floats) -> Floats: ...
-
-    def at_moment(self, power_kw: Floats, ranges: Ranges, quantise: Quantise) -> Floats:
-        """From the set-points of one moment to the power that flows then."""
-
-    def passes_a_limit(self, power_kw: Floats) -> bool:
-        """Also where the controller ignores the limits."""
-
-    def room_for(self, part: slice) -> tuple[Floats, PhaseLimits | None]:
-        """What the limits leave for these devices, beside the fixed ones, all generation and earlier kinds."""
-
-
-class Intermittent(Stepper):
-    """Devices whose power changes within a step, such as cars that come and go. `part` is their place in the arrays."""
-
-    def play_by_rule(self, guard: Guarding, part: slice) -> Intervals | None:
-        """The step under a fixed rule that has to share out the room."""
-        return None
-
-    def play_in_parts(self, guard: Guarding, part: slice, power_kw: Floats) -> Intervals | None:
-        """The step from one change to the next. None where its mean power tells all."""
-        return None
-
-    def play_shortage(self, guard: Guarding, part: slice, power_kw: Floats) -> Intervals | None:
-        """The step in finer parts, if `power_kw` holds back devices that cannot wait."""
-        return None

@@ -10,12 +10,33 @@ decay keeps the limit linear in the energy at the step's start, and the result n
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
+from gridhood.core.compiled import borrowing_part, formula
 from gridhood.lp.program import Program
 from gridhood.lp.values import Values
+
+
+@formula
+def _mean_share(kw_per_kwh: Any, kwh_per_kwh: Any, present: Any, step_h: float) -> Any:
+    """The step's mean power as a share of the power at its start."""
+    decay = np.maximum(abs(kw_per_kwh) * kwh_per_kwh * step_h, 1e-12)
+    return -np.expm1(-decay * present) / decay
+
+
+@formula
+def _tapered_kw(base_kw: Any, kw_per_kwh: Any, kwh_per_kwh: Any, energy_kwh: Any, present: Any, step_h: float) -> Any:
+    """The most mean power of a store that tapers, in a step that it begins with this energy."""
+    return np.maximum(base_kw + kw_per_kwh * energy_kwh, 0.0) * _mean_share(kw_per_kwh, kwh_per_kwh, present, step_h)
+
+
+@borrowing_part
+def taper_limit_kw(taper: Floats, energy_kwh: float, present: float, step_h: float) -> float:
+    """`Taper.limit_kw` for one row of `Taper.as_rows`. A row of zeros does not taper."""
+    return _tapered_kw(taper[0], taper[1], taper[2], energy_kwh, present, step_h) if taper[1] != 0 else np.inf
 
 
 @dataclass(frozen=True)
@@ -40,14 +61,13 @@ class Taper:
         """With energy counted from there."""
         return Taper(self.base_kw + self.kw_per_kwh * energy_kwh, self.kw_per_kwh, self.kwh_per_kwh)
 
-    def mean_share(self, present: Values, step_h: float) -> Floats:
-        """The step's mean power as a share of the power at its start."""
-        decay = np.maximum(np.abs(self.kw_per_kwh) * self.kwh_per_kwh * step_h, 1e-12)
-        return -np.expm1(-decay * present) / decay
-
     def limit_kw(self, energy_kwh: Floats, present: Values, step_h: float) -> Floats:
-        limit_kw = np.maximum(self.base_kw + self.kw_per_kwh * energy_kwh, 0) * self.mean_share(present, step_h)
+        limit_kw = _tapered_kw(self.base_kw, self.kw_per_kwh, self.kwh_per_kwh, energy_kwh, present, step_h)
         return np.where(self.kw_per_kwh != 0, limit_kw, np.inf)
+
+    def as_rows(self) -> Floats:
+        """[store, field], for `taper_limit_kw`."""
+        return np.column_stack([self.base_kw, self.kw_per_kwh, self.kwh_per_kwh])
 
     def add_rows(
         self,
@@ -61,7 +81,7 @@ class Taper:
     ) -> None:
         """One entry per store and step, ordered by store and then step. `energy` is at each step's end."""
         own = self.take(owner)
-        share = own.mean_share(present, step_h)
+        share = _mean_share(own.kw_per_kwh, own.kwh_per_kwh, present, step_h)
         has_previous = np.append(False, owner[1:] == owner[:-1])
         upper_kw = share * (own.base_kw + own.kw_per_kwh * np.where(has_previous, 0, start_kwh[owner]))
         entry = np.flatnonzero(own.kw_per_kwh)

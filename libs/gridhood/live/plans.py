@@ -11,10 +11,12 @@ from gridhood.core.stored import stored_as
 from gridhood.devices.charger.constraints import CarSchedule
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.state import CarState, EndedSessions
-from gridhood.devices.charger.stepper import CarStepper, are_far_behind
+from gridhood.devices.charger.stepper import CarStepper
+from gridhood.devices.charger.tracking import are_far_behind
 from gridhood.devices.registry import kinds_in
 from gridhood.devices.stepping import StepContext
 from gridhood.live.requests import requests_in
+from gridhood.live.setpoints import context_at
 from gridhood.live.state_estimation import StateEstimate
 from gridhood.scenario.controllers import ControllerSpec
 
@@ -132,7 +134,7 @@ class LivePlan:
             gained_kwh[part.session] = part.gained_kwh
         were_here = np.flatnonzero(sessions.actual_departure > step - 1)
         state = CarState(len(sessions), were_here, gained_kwh[were_here], *np.zeros((2, len(were_here))))
-        stepper = CarStepper(sessions, state, schedule, inputs.tree.working, inputs.timeline, self.waits)
-        stepper.look_back(step - 1, _NOTICEABLE)
+        stepper = CarStepper(sessions, state, schedule, context_at(inputs, step - 1, self.waits))
+        behind_kwh, is_surprised = stepper.look_back(step - 1, _NOTICEABLE)
         lack_kwh = np.maximum(sessions.need_kwh - gained_kwh, 0)[were_here]
-        return stepper.surprised or are_far_behind(stepper.behind_kwh, lack_kwh.sum)
+        return is_surprised or are_far_behind(behind_kwh, float(lack_kwh.sum()))

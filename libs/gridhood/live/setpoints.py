@@ -16,7 +16,7 @@ from gridhood.devices.charger.parameters import CarParameters
 from gridhood.devices.charger.sessions import presence
 from gridhood.devices.charger.state import CarState
 from gridhood.devices.charger.stepper import CarStepper
-from gridhood.devices.stepping import Orders
+from gridhood.devices.stepping import Orders, StepContext
 from gridhood.live.equipment import ROUNDING, Equipment
 from gridhood.live.flows import flow_per_kw
 from gridhood.live.session_table import SessionTable
@@ -47,6 +47,12 @@ def orders_at(plan: Plan | None, step: int) -> Orders:
     if plan is None:
         return Orders(step, index=0, exact=False, asked_kw=None)
     return Orders(step, index=step - plan.first, exact=False, asked_kw=plan.asked_kw)
+
+
+def context_at(inputs: Inputs, step: int, waits: bool) -> StepContext:
+    """`waits`: a car that the schedule does not know may wait for the next plan, which comes within a step."""
+    tree = inputs.tree.working
+    return StepContext(inputs.timeline, step, step + 1, tree, inputs.devices, inputs.models, replans_on_arrival=waits)
 
 
 class PluggedCars:
@@ -81,7 +87,7 @@ class PluggedCars:
         """`offered` are the ids of the idle sessions whose turn it is to be offered their minimum."""
         equipment, cars, rows, tree = self._equipment, self._cars, self._rows, self._inputs.tree.working
         schedule, orders = plan.schedules[CHARGER] if plan else None, orders_at(plan, self._step)
-        stepper = CarStepper(cars, self._state(), schedule, tree, self._inputs.timeline, waits)
+        stepper = CarStepper(cars, self._state(), schedule, context_at(self._inputs, self._step, waits))
         stepper.admit(self._step)
         mean_kw = stepper.setpoint(orders)
         setpoint_kw, ranges = self._as_limit_kw(mean_kw), self._ranges(stepper.flexibility(mean_kw), mean_kw)

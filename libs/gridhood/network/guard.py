@@ -14,8 +14,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhood.core.arrays import Bools, Floats, Ints, first_come, sum_by
-from gridhood.network.phase_limits import SLACK_A, Moves, PhaseLimits, relieve_phases
+from gridhood.core.arrays import Floats, Ints
+from gridhood.core.compiled import address_of, borrowing, borrowing_part
+from gridhood.network.flows import (
+    COLUMNS,
+    EXPORT,
+    HELD,
+    IMPORT,
+    KW,
+    STEERED,
+    WANTED,
+    WIDENED,
+    Groups,
+    Steered,
+    add_up,
+    excess,
+    group_table,
+    most_excess_kw,
+    sign_of,
+    widen,
+)
+from gridhood.network.levels import quantise
+from gridhood.network.moves import Moves, list_moves, move_table
+from gridhood.network.phase_limits import PhaseLimits, move_for_phases, passes_a_phase
 from gridhood.network.tree import Tree
 
 SLACK_KW = 1e-6  # an excess this small is the solver's rounding
@@ -55,8 +76,8 @@ class FlexibilityRange(NamedTuple):
     draw_rank: float = Lift.CARS  # for drawing more
 
 
-# The rows of a table of ranges.
-LOW, HIGH, KEEP, SPARE_RANK, NEED_RANK, FEED_RANK, DRAW_RANK = range(len(FlexibilityRange._fields))
+# The same in a row of `STEERED`.
+RANGE_FIELDS = ("low_kw", "high_kw", "keep_kw", "spare_rank", "need_rank", "feed_rank", "draw_rank")
 
 
 class Limits(NamedTuple):
@@ -64,12 +85,6 @@ class Limits(NamedTuple):
 
     import_kw: Floats
     export_kw: Floats
-
-    def passed_by(self, net_kw: Floats) -> bool:
-        return bool(np.count_nonzero(np.maximum(net_kw - self.import_kw, -net_kw - self.export_kw) > SLACK_KW))
-
-    def widened_to(self, net_kw: Floats) -> "Limits":
-        return Limits(np.maximum(self.import_kw, net_kw), np.maximum(self.export_kw, -net_kw))
 
 
 def range_table(ranges: Sequence[FlexibilityRange], parts: Sequence[slice]) -> Floats:
@@ -79,6 +94,11 @@ def range_table(ranges: Sequence[FlexibilityRange], parts: Sequence[slice]) -> F
         for row, values in enumerate(flexibility):
             table[row, part] = values
     return table
+
+
+def put_ranges(rows: Steered, ranges: FlexibilityRange | Floats) -> None:
+    for name, values in zip(RANGE_FIELDS, ranges, strict=True):
+        rows[name] = values
 
 
 def guard(
@@ -98,157 +118,207 @@ def guard(
     than those alone would take it. `quantise` moves each power toward zero, to one that its device can really run at.
     `wanted` are limits that only save money, so no need gives way for them. `phases` adds the limits in amps.
     """
-    setpoint_kw, ranges = setpoint_kw.copy(), ranges.copy()
+    groups, rows = group_table(tree), np.zeros(len(group), STEERED)
+    alone, limit, per_kw, power_kw = groups["alone"], groups["limit"], rows["per_kw"], rows["power_kw"]
+    alone[:, KW], per_kw[:, KW] = tree.totals(fixed_kw), 1
+    limit[:, HELD, IMPORT, KW], limit[:, HELD, EXPORT, KW] = limits
+    if wanted:
+        limit[:, WANTED, IMPORT, KW], limit[:, WANTED, EXPORT, KW] = wanted
+    if phases:
+        alone[:, :KW], limit[:, HELD, IMPORT, :KW], per_kw[:, :KW], limit[:, HELD, EXPORT, :KW] = phases
+    rows["group"], rows["power_kw"] = group, setpoint_kw
+    put_ranges(rows, ranges)
+
+    def on_levels() -> None:
+        power_kw[:] = quantise(power_kw.copy())
+
+    keep_limits(groups, rows, move_table(rows), wanted is not None, phases is not None, address_of(on_levels))
+    return power_kw.copy()
+
+
+@borrowing
+def keep_limits(
+    groups: Groups, rows: Steered, moves: Moves, has_wanted: bool, has_phases: bool, on_levels: int
+) -> None:
+    """The guard, on the set-points in `power_kw`. It changes those in place."""
+    widen(groups, HELD, WIDENED)
+    for row in rows:
+        row.asked_kw, row.is_fixed = row.power_kw, row.is_pinned
     while True:
-        allocation = _Allocation(tree, fixed_kw, group, setpoint_kw.copy(), ranges)
-        allocation.hold_all(limits, wanted, phases)
-        quantised_kw = quantise(allocation.power_kw)
-        freed_kw = np.abs(allocation.power_kw - quantised_kw)
-        if freed_kw.max(initial=0) <= SLACK_KW:
-            return quantised_kw
-        # Fix those that were rounded, and those that even the freed power could not run. Then share again.
-        is_off = (quantised_kw == 0) & (setpoint_kw > 0)
-        cannot_run = is_off & (quantise(np.where(is_off, np.minimum(setpoint_kw, freed_kw.max()), 0)) == 0)
-        fix_at(quantised_kw, (freed_kw > SLACK_KW) | cannot_run, setpoint_kw, ranges)
+        _start_round(rows)
+        _hold_all(groups, rows, moves, has_wanted, has_phases)
+        for row in rows:
+            row.shared_kw = row.power_kw
+        quantise(rows, on_levels)
+        freed_kw = 0.0
+        for row in rows:
+            freed_kw = max(freed_kw, abs(row.shared_kw - row.power_kw))
+        if not freed_kw > SLACK_KW:
+            return
+        _fix_rounded(rows, freed_kw, on_levels)
 
 
-def fix_at(power_kw: Floats, chosen: Bools, setpoint_kw: Floats, ranges: Floats) -> None:
-    """Give the chosen devices this power as their set-point, from which they may only move toward zero. In place."""
-    setpoint_kw[chosen] = power_kw[chosen]
-    ranges[LOW, chosen] = np.minimum(power_kw[chosen], 0)
-    ranges[HIGH, chosen] = np.maximum(power_kw[chosen], 0)
+@borrowing_part
+def passes_a_limit(groups: Groups, limits: int) -> bool:
+    return most_excess_kw(groups, limits) > SLACK_KW or _passes_phases(groups, limits)
 
 
-class _Allocation:
-    """The devices' power while the guard moves it, starting from their set-points."""
+@borrowing_part
+def _passes_phases(groups: Groups, limits: int) -> bool:
+    return passes_a_phase(groups, limits, IMPORT) or passes_a_phase(groups, limits, EXPORT)
 
-    def __init__(self, tree: Tree, fixed_kw: Floats, group: Ints, power_kw: Floats, ranges: Floats) -> None:
-        self._tree, self._fixed_kw, self._group = tree, fixed_kw, group
-        self.power_kw, self._ranges = power_kw, ranges
 
-    def hold_all(self, limits: Limits, wanted: Limits | None, phases: PhaseLimits | None) -> None:
-        if phases:
-            self._relieve_phases(phases, limits)
-        if wanted:
-            self._hold(wanted, below_rank=Cut.CARS_AT_RISK)
-        if not self._hold(limits):
-            # One group's excess may have been relieved at another's cost, which is not allowed.
-            self._hold(limits.widened_to(self._tree.totals(self._fixed_kw)))
-        if phases:
-            self._pass_on_to_other_backup(phases, limits)
-            self._hold_phases(phases, limits)
+@borrowing_part
+def _start_round(rows: Steered) -> None:
+    for row in rows:
+        row.power_kw, row.floor_kw, row.ceiling_kw, row.kept_kw = row.asked_kw, row.low_kw, row.high_kw, row.keep_kw
+        if row.is_fixed:
+            row.floor_kw, row.ceiling_kw = min(row.asked_kw, 0.0), max(row.asked_kw, 0.0)
 
-    def _net_kw(self) -> Floats:
-        return self._tree.totals(self._fixed_kw + sum_by(self._group, self.power_kw, self._tree.size))
 
-    def _hold(self, limits: Limits, below_rank: float = np.inf) -> bool:
-        """Hold the limits in kW, from the deepest groups up. Says whether all of them now hold."""
-        net_kw = self._net_kw()
-        last_depth = len(self._tree.levels)
-        while True:
-            over_import_kw, over_export_kw = net_kw - limits.import_kw, -net_kw - limits.export_kw
-            depths = self._tree.depth[np.maximum(over_import_kw, over_export_kw) > SLACK_KW].tolist()
-            depth = max((depth for depth in depths if depth < last_depth), default=-1)
-            if depth < 0:
-                return not depths
-            level = self._tree.levels[depth]
-            if over_import_kw[level].max() > SLACK_KW:
-                self.power_kw -= self._share(depth, self._cuts(below_rank), over_import_kw, -over_export_kw)
-            if over_export_kw[level].max() > SLACK_KW:
-                self.power_kw += self._share(depth, self._lifts(), over_export_kw, -over_import_kw)
-            net_kw, last_depth = self._net_kw(), depth
+@borrowing_part
+def _fix_rounded(rows: Steered, freed_kw: float, on_levels: int) -> None:
+    """Fix those that were rounded, and those that even the freed power could not run, for the next round."""
+    for row in rows:
+        row.level_kw = row.power_kw
+        row.power_kw = min(row.asked_kw, freed_kw) if row.level_kw == 0 and row.asked_kw > 0 else 0.0
+    quantise(rows, on_levels)
+    for row in rows:
+        cannot_run = row.level_kw == 0 and row.asked_kw > 0 and row.power_kw == 0
+        if cannot_run or abs(row.shared_kw - row.level_kw) > SLACK_KW:
+            row.asked_kw, row.is_fixed = row.level_kw, True
 
-    def _relieve_phases(self, phases: PhaseLimits, limits: Limits) -> None:
-        """What is cut for a phase is not raised again, and what is curtailed for one stays so."""
-        over_import, over_export = self._excess(phases, limits)
-        if over_import[:, :3].max() > SLACK_A:
-            cut_kw = relieve_phases(self._tree, phases, self._group, self._cuts(), over_import, over_export)
-            self.power_kw = self.power_kw - cut_kw
-            self._ranges = ranges = self._ranges.copy()
-            ranges[HIGH] = np.where(cut_kw > SLACK_KW, self.power_kw, ranges[HIGH])
-            over_import, over_export = self._excess(phases, limits)
-        if over_export[:, :3].max() > SLACK_A:
-            lift_kw = relieve_phases(self._tree, phases, self._group, self._lifts(), over_export, over_import)
-            self.power_kw = self.power_kw + lift_kw
-            self._ranges = ranges = self._ranges.copy()
-            ranges[LOW] = np.where(lift_kw > SLACK_KW, np.minimum(self.power_kw, 0), ranges[LOW])
-            ranges[KEEP] = np.maximum(ranges[KEEP], ranges[LOW])
 
-    def _pass_on_to_other_backup(self, phases: PhaseLimits, limits: Limits) -> None:
-        """Where a fuse holds back one supply on demand, the next makes up for it."""
-        rank = self._ranges[NEED_RANK]
-        supplies = int(np.count_nonzero((rank > Cut.BATTERY_ENERGY) & (rank < Cut.CARS_AT_RISK)))
-        for _ in range(min(supplies, _PHASE_ROUNDS)):
-            if not phases.passed_by(self._tree, self._group, self.power_kw):
-                return
-            self._relieve_phases(phases, limits)
-            self._hold(limits)
+@borrowing_part
+def _hold_all(groups: Groups, rows: Steered, moves: Moves, has_wanted: bool, has_phases: bool) -> None:
+    if has_phases:
+        _relieve_phases(groups, rows, moves, HELD)
+    if has_wanted:
+        _hold(groups, rows, moves, WANTED, float(Cut.CARS_AT_RISK.value))
+    if not _hold(groups, rows, moves, HELD, np.inf):
+        # One group's excess may have been relieved at another's cost, which is not allowed.
+        _hold(groups, rows, moves, WIDENED, np.inf)
+    if has_phases:
+        _pass_on_to_other_backup(groups, rows, moves)
+        _hold_phases(groups, rows, moves)
 
-    def _hold_phases(self, phases: PhaseLimits, limits: Limits) -> None:
-        """A cut for one phase may raise export, and what is done about that may load a phase again."""
-        alone_kw = self._tree.totals(self._fixed_kw)
-        limits, widened_phases = limits.widened_to(alone_kw), phases.widened()
-        for _ in range(_PHASE_ROUNDS):
-            before_kw = self.power_kw
-            self._relieve_phases(phases, limits)
-            if limits.passed_by(self._net_kw()):
-                self._hold(limits)
-            elif not widened_phases.passed_by(self._tree, self._group, self.power_kw):
-                return
-            elif np.abs(self.power_kw - before_kw).max(initial=0) <= SLACK_KW:
+
+@borrowing_part
+def _hold(groups: Groups, rows: Steered, moves: Moves, limits: int, below_rank: float) -> bool:
+    """Hold the limits in kW, from the deepest groups up. Says whether all of them now hold."""
+    last_depth = len(groups)
+    while True:
+        add_up(groups, rows)
+        depth, all_hold = -1, True
+        for group in groups:
+            if max(excess(group, limits, IMPORT, KW), excess(group, limits, EXPORT, KW)) > SLACK_KW:
+                all_hold = False
+                if group.depth < last_depth:
+                    depth = max(depth, group.depth)
+        if depth < 0:
+            return all_hold
+        for way in range(2):
+            if _measure_room(groups, limits, way, depth):
+                _share(groups, rows, moves, list_moves(rows, moves, way, below_rank), depth)
+                for row in rows:
+                    row.power_kw -= sign_of(way) * row.moved_kw
+        last_depth = depth
+
+
+@borrowing_part
+def _measure_room(groups: Groups, limits: int, way: int, depth: int) -> bool:
+    """Set how far the devices below each group may move, and say whether one at this depth has an excess.
+
+    At this depth that is the excess. A group further down must not be pushed past its limit the other way.
+    """
+    has_excess = False
+    for group in groups:
+        if group.depth == depth:
+            group.room_kw = excess(group, limits, way, KW)
+            has_excess |= group.room_kw > SLACK_KW
+        else:
+            group.room_kw = -excess(group, limits, 1 - way, KW)
+    return has_excess
+
+
+@borrowing_part
+def _share(groups: Groups, rows: Steered, moves: Moves, count: int, depth: int) -> None:
+    """Set `moved_kw`, so that the groups at this depth lose their excess, lowest rank first."""
+    for turn in range(count):
+        move = moves[moves[turn].in_turn]
+        row = rows[move.row]
+        amount_kw, group = move.amount_kw, groups[row.group]
+        while group.depth >= depth:
+            amount_kw = min(amount_kw, max(group.room_kw, 0.0))
+            group.room_kw -= amount_kw
+            if group.depth == depth:
+                row.moved_kw += amount_kw
                 break
-        self._scale_down(alone_kw, limits, widened_phases)
+            group = groups[group.parent]
 
-    def _scale_down(self, alone_kw: Floats, limits: Limits, phases: PhaseLimits) -> None:
-        """The last resort: these limits hold with every device at zero, so they hold on the way there too."""
-        moved_kw = self._net_kw() - alone_kw
-        moved_a = (phases.current_a(self._tree, self._group, self.power_kw) - phases.fixed_a).ravel()
-        import_room_a, export_room_a = phases.limit_a - phases.fixed_a, phases.export_limit_a + phases.fixed_a
-        moved = np.concatenate([moved_kw, -moved_kw, moved_a, -moved_a])
-        room = np.concatenate(
-            [limits.import_kw - alone_kw, limits.export_kw + alone_kw, import_room_a.ravel(), export_room_a.ravel()]
-        )
-        is_passed = moved > room + SLACK_KW / 2
-        self.power_kw *= (room[is_passed] / moved[is_passed]).min(initial=1)
 
-    def _excess(self, phases: PhaseLimits, limits: Limits) -> tuple[Floats, Floats]:
-        """[group, three phases and then kW]: above the limits of import, and above those of export."""
-        net_kw = self._net_kw()
-        over_import_a, over_export_a = phases.excess_a(self._tree, self._group, self.power_kw)
-        return (
-            np.column_stack([over_import_a, net_kw - limits.import_kw]),
-            np.column_stack([over_export_a, -net_kw - limits.export_kw]),
-        )
+@borrowing_part
+def _relieve_phases(groups: Groups, rows: Steered, moves: Moves, limits_kw: int) -> None:
+    """What is cut for a phase is not raised again, and what is curtailed for one stays so."""
+    for row in rows:
+        row.unrelieved_kw = row.power_kw
+    add_up(groups, rows)
+    for way in range(2):
+        if not passes_a_phase(groups, HELD, way):
+            continue
+        move_for_phases(groups, rows, moves, list_moves(rows, moves, way, np.inf), way, limits_kw)
+        for row in rows:
+            row.power_kw -= sign_of(way) * row.moved_kw
+            if way == IMPORT and row.moved_kw > SLACK_KW:
+                row.ceiling_kw = row.power_kw
+            elif row.moved_kw > SLACK_KW:
+                row.floor_kw = min(row.power_kw, 0.0)
+                row.kept_kw = max(row.kept_kw, row.floor_kw)
+        add_up(groups, rows)
 
-    def _cuts(self, below_rank: float = np.inf) -> Moves:
-        """The ways to draw less: what a device can spare, and then what it needs."""
-        keep_kw = np.minimum(self._ranges[KEEP], self.power_kw)
-        amount_kw = np.concatenate([self.power_kw - keep_kw, keep_kw - self._ranges[LOW]])
-        rank = self._ranges[SPARE_RANK : NEED_RANK + 1].ravel()
-        if below_rank < np.inf:
-            amount_kw[rank >= below_rank] = 0
-        return Moves(amount_kw, np.maximum(np.concatenate([self.power_kw, keep_kw]), 0), rank)
 
-    def _lifts(self) -> Moves:
-        """The ways to export less: feeding in less, and then drawing more."""
-        high_kw = self._ranges[HIGH]
-        less_kw = np.minimum(high_kw, 0) - np.minimum(self.power_kw, 0)
-        more_kw = high_kw - np.maximum(self.power_kw, 0)
-        rank = self._ranges[FEED_RANK : DRAW_RANK + 1].ravel()
-        return Moves(np.concatenate([less_kw, more_kw]), np.concatenate([less_kw, 0 * more_kw]), rank)
+@borrowing_part
+def _pass_on_to_other_backup(groups: Groups, rows: Steered, moves: Moves) -> None:
+    """Where a fuse holds back one supply on demand, the next makes up for it."""
+    supplies = 0
+    for row in rows:
+        if Cut.BATTERY_ENERGY.value < row.need_rank < Cut.CARS_AT_RISK.value:
+            supplies += 1
+    for _ in range(min(supplies, _PHASE_ROUNDS)):
+        if not _passes_phases(groups, HELD):
+            return
+        _relieve_phases(groups, rows, moves, HELD)
+        _hold(groups, rows, moves, HELD, np.inf)
 
-    def _share(self, depth: int, moves: Moves, excess_kw: Floats, inner_room_kw: Floats) -> Floats:
-        """How far to move each device so that the groups at this depth lose their excess, lowest rank first.
 
-        No group further down is pushed past its limit in the other direction, which leaves it `inner_room_kw`.
-        """
-        tree, count = self._tree, len(self._group)
-        chosen = (moves.amount_kw > 0).nonzero()[0]
-        chosen = chosen[moves.rank[chosen].argsort(kind="stable")]
-        device, amount_kw = chosen % count, moves.amount_kw[chosen]
-        group = self._group[device]
-        for inner in range(len(tree.levels) - 1, depth, -1):
-            if inner_room_kw[tree.levels[inner]].min() < amount_kw.sum():
-                amount_kw = first_come(amount_kw, tree.ancestor[inner][group], np.append(inner_room_kw, np.inf))
-        amount_kw = first_come(amount_kw, tree.ancestor[depth][group], np.append(excess_kw, 0))
-        return sum_by(device, amount_kw, count)
+@borrowing_part
+def _hold_phases(groups: Groups, rows: Steered, moves: Moves) -> None:
+    """A cut for one phase may raise export, and what is done about that may load a phase again."""
+    for _ in range(_PHASE_ROUNDS):
+        _relieve_phases(groups, rows, moves, WIDENED)
+        if most_excess_kw(groups, WIDENED) > SLACK_KW:
+            _hold(groups, rows, moves, WIDENED, np.inf)
+            continue
+        if not _passes_phases(groups, WIDENED):
+            return
+        moved_kw = 0.0
+        for row in rows:
+            moved_kw = max(moved_kw, abs(row.power_kw - row.unrelieved_kw))
+        if moved_kw <= SLACK_KW:
+            break
+    _scale_down(groups, rows)
+
+
+@borrowing_part
+def _scale_down(groups: Groups, rows: Steered) -> None:
+    """The last resort: the widened limits hold with every device at zero, so they hold on the way there too."""
+    share = 1.0
+    for group in groups:
+        for way in range(2):
+            for column in range(COLUMNS):
+                moved = sign_of(way) * (group.flow[column] - group.alone[column])
+                room = group.limit[WIDENED, way, column] - sign_of(way) * group.alone[column]
+                if moved > room + SLACK_KW / 2:
+                    share = min(share, room / moved)
+    for row in rows:
+        row.power_kw *= share

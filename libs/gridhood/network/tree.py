@@ -48,6 +48,12 @@ class Tree:
         """With the limits that controllers keep to."""
         return self if self.usable is None else self._less_reserve
 
+    @cached_property
+    def limit_series(self) -> list[SeriesSet]:
+        """The limits of import and export in kW, and then those in amps if it has any."""
+        in_amps = [self.phases.limit_a, self.phases.feed_limit_a] if self.phases else []
+        return [self.import_limit_kw, self.export_limit_kw, *in_amps]
+
     def limits_kw(self, first: int, stop: int, foresight: bool) -> tuple[Floats, Floats]:
         """Import and export as [group, step], zero in an outage. Without foresight, as known when `first` starts."""
         import_kw, export_kw = self.import_limit_kw.between(first, stop), self.export_limit_kw.between(first, stop)

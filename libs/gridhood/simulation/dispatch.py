@@ -1,121 +1,109 @@
-"""A site's steered devices as one vector, over all their kinds."""
+"""Serves the steppers that have no compiled rules, such as those of plug-ins, from within the compiled steps."""
 
-from itertools import accumulate, pairwise
-from typing import TypeVar
+from collections.abc import Callable
 
 import numpy as np
 
-from gridhood.core.arrays import Bools, Floats, Ints, sum_by
-from gridhood.devices.parts import Role
-from gridhood.devices.stepping import Intermittent, Losses, MeterFollower, Orders, StepContext, Stepper, SurplusTaker
-from gridhood.network.guard import LOW, range_table
-
-Capability = TypeVar("Capability", bound=Stepper)
-
-
-def overrides(stepper: Stepper, method: str) -> bool:
-    """Most steppers keep most defaults, which do nothing. The step loop does not call those."""
-    return getattr(type(stepper), method) is not getattr(Stepper, method)
+from gridhood.core.arrays import Floats, sum_by
+from gridhood.devices.stepping import Losses, Orders, StepContext, Stepper, Switch
+from gridhood.network.flows import EXPORT, IMPORT, KW, MANAGED
+from gridhood.network.guard import Limits, put_ranges
+from gridhood.simulation.compiled_step.machine import Machine
 
 
-class SteeredDevices:
-    """Asks all steppers at once. Its arrays hold their devices, one stepper after another.
+def _overriding(steppers: list[Stepper], method: str) -> list[Stepper]:
+    """Most steppers keep most defaults, which do nothing. Those are not called."""
+    return [stepper for stepper in steppers if getattr(type(stepper), method) is not getattr(Stepper, method)]
 
-    `fixed_kw` is always each group's own power beside those devices.
-    """
 
-    device: Ints
-    group: Ints
+class OtherSteppers:
+    """Asks each of a machine's `others`, and puts the answers into its rows."""
 
-    def __init__(self, steppers: list[Stepper], steps: StepContext) -> None:
-        self._steppers, self._tree = steppers, steps.tree
-        self._generates = steps.devices.have_role(Role.GENERATION)
-        self._admitting = [stepper for stepper in steppers if overrides(stepper, "admit")]
-        self._parts: list[tuple[Stepper, slice]] = []
+    def __init__(self, machine: Machine, steps: StepContext) -> None:
+        self._machine, self._tree, self._steppers = machine, steps.tree, machine.others
+        self.admitting = _overriding(self._steppers, "admit")
+        self.settling = _overriding(self._steppers, "settle")
+        self._quantising = _overriding(self._steppers, "quantise")
+        self._rescuing = _overriding(self._steppers, "rescued_kw")
+        self._switches = [stepper for stepper in self._steppers if isinstance(stepper, Switch)]
 
     def admit(self, step: int) -> bool:
         """Says whether the set of devices has changed since the last step."""
-        has_changed = not self._parts
-        for stepper in self._admitting:
-            has_changed |= stepper.admit(step)
-        if has_changed:
-            self._lay_out()
-        return has_changed
+        return sum(stepper.admit(step) for stepper in self.admitting) > 0
 
-    def _lay_out(self) -> None:
-        self.device = np.concatenate([stepper.device for stepper in self._steppers])
-        self.group = np.concatenate([stepper.group for stepper in self._steppers])
-        edges = accumulate((len(stepper.device) for stepper in self._steppers), initial=0)
-        self._slices = [slice(*pair) for pair in pairwise(edges)]
-        self._parts = list(zip(self._steppers, self._slices, strict=True))
-        self.followers = self._that_are(MeterFollower)
-        self.intermittent = self._that_are(Intermittent)
-        self._surplus_takers = self._that_are(SurplusTaker)
-        self._rescuers = [(stepper, part) for stepper, part in self._parts if overrides(stepper, "rescued_kw")]
+    def hooks_of_guard(self) -> dict[str, Callable[[], None]]:
+        hooks: dict[str, Callable[[], None]] = {}
+        if any(len(stepper.device) for stepper in self._steppers):
+            hooks["ranges"] = self._put_ranges
+        if self._quantising:
+            hooks["levels"] = self._quantise
+        return hooks
 
-    def _that_are(self, capability: type[Capability]) -> list[tuple[Capability, slice]]:
-        return [(stepper, part) for stepper, part in self._parts if isinstance(stepper, capability)]
-
-    def part_of(self, stepper: Stepper) -> slice:
-        return self._slices[self._steppers.index(stepper)]
-
-    def at_full_output(self, power_kw: Floats, setpoint_kw: Floats) -> Floats:
-        """A copy of `power_kw` in which all generation gives as much as the guard could ask of it."""
-        return np.where(self._generates[self.device], self.ranges(setpoint_kw)[LOW], power_kw)
-
-    def wiring(self, of_devices: Ints) -> Ints:
-        """The phases in use, given those that each device of the site is on."""
-        wiring = of_devices[self.device]
-        for stepper, part in self._parts:
-            if (own := stepper.wiring) is not None:
-                wiring[part] = own
-        return wiring
-
-    def setpoints(self, orders: Orders) -> Floats:
-        setpoint_kw = np.zeros(len(self.device))
-        for stepper, part in self._parts:
+    def set_points(self, orders: Orders, device_kw: Floats, losses: Losses) -> None:
+        """Then the devices start that cannot be stopped within the step, which adds to `device_kw`."""
+        machine = self._machine
+        rows = machine.rows
+        power_kw = rows["power_kw"]
+        for stepper in self._steppers:
             if stepper.looks_back:
-                orders.earlier_kw = sum_by(self.group, setpoint_kw, self._tree.size)
-            setpoint_kw[part] = stepper.setpoint(orders)
-        return setpoint_kw
+                orders.earlier_kw = sum_by(rows["group"], machine.earlier_than(stepper, power_kw), self._tree.size)
+            power_kw[machine.parts[stepper]] = stepper.setpoint(orders)
+        if self._switches:
+            site = _Switching(machine, orders, device_kw)
+            for stepper in self._switches:
+                stepper.switch(site, losses)
 
-    def ranges(self, setpoint_kw: Floats) -> Floats:
-        """[field of FlexibilityRange, device]."""
-        return range_table([stepper.flexibility(setpoint_kw[part]) for stepper, part in self._parts], self._slices)
+    def _put_ranges(self) -> None:
+        for stepper in self._steppers:
+            rows = self._machine.site.rows[self._machine.parts[stepper]]
+            put_ranges(rows, stepper.flexibility(rows["power_kw"].copy()))
 
-    def quantise(self, power_kw: Floats) -> Floats:
-        return np.concatenate([stepper.quantise(power_kw[part]) for stepper, part in self._parts])
+    def _quantise(self) -> None:
+        power_kw = self._machine.site.rows["power_kw"]
+        for stepper in self._quantising:
+            part = self._machine.parts[stepper]
+            power_kw[part] = stepper.quantise(power_kw[part].copy())
 
-    def own_kw(self, fixed_kw: Floats, power_kw: Floats) -> Floats:
-        """Each group's net power without the groups below it."""
-        return fixed_kw + np.bincount(self.group, power_kw, len(fixed_kw))
-
-    def net_kw(self, fixed_kw: Floats, power_kw: Floats) -> Floats:
-        return self._tree.totals(self.own_kw(fixed_kw, power_kw))
-
-    def follow_meters(self, fixed_kw: Floats, power_kw: Floats, free: Bools | None = None) -> None:
-        """Let the devices that can, among the `free` ones, cancel what their meters would show. In place."""
-        for follower, part in self.followers:
-            own_kw = self.own_kw(fixed_kw, power_kw)
-            power_kw[part] = follower.follow(own_kw, power_kw[part], True if free is None else free[part])
-
-    def take_surplus(self, fixed_kw: Floats, power_kw: Floats, orders: Orders) -> None:
-        """Raise the set-points of the devices that want it by what would be exported. In place."""
-        for taker, part in self._surplus_takers:
-            power_kw[part] = taker.take_surplus(orders, lambda: self.net_kw(fixed_kw, power_kw), power_kw[part])
-
-    def held_back_kw(self, setpoint_kw: Floats, power_kw: Floats) -> float:
-        """How much the guard took off the set-points. Curtailed generation is counted apart."""
-        if power_kw is setpoint_kw:
-            return 0.0
-        return float(np.maximum(np.abs(setpoint_kw) - np.abs(power_kw), 0)[~self._generates[self.device]].sum())
-
-    def rescued_kw(self, power_kw: Floats) -> float:
-        rescued_kw = 0.0
-        for stepper, part in self._rescuers:
-            rescued_kw += stepper.rescued_kw(power_kw[part])
+    def apply(self, losses: Losses) -> float:
+        """Gives what the devices get beyond the controller's set-points."""
+        power_kw, parts = self._machine.rows["power_kw"].copy(), self._machine.parts
+        rescued_kw = sum(stepper.rescued_kw(power_kw[parts[stepper]]) for stepper in self._rescuing)
+        for stepper in self._steppers:
+            stepper.apply(power_kw[parts[stepper]], losses)
         return rescued_kw
 
-    def apply(self, power_kw: Floats, losses: Losses) -> None:
-        for stepper, part in self._parts:
-            stepper.apply(power_kw[part], losses)
+
+class _Switching:
+    """The site as the devices that switch see it. `device_kw` is the fixed power of the step."""
+
+    def __init__(self, machine: Machine, orders: Orders, device_kw: Floats) -> None:
+        self._machine, self.orders, self._device_kw = machine, orders, device_kw
+
+    @property
+    def limits(self) -> Limits:
+        self._machine.load()
+        limit_kw = self._machine.site.groups["limit"][:, MANAGED, :, KW].copy()
+        return Limits(limit_kw[:, IMPORT], limit_kw[:, EXPORT])
+
+    def lowest_kw(self) -> Floats:
+        machine = self._machine
+        rows = machine.rows
+        low_kw = rows["low_kw"].copy()
+        for stepper in machine.others:
+            part = machine.parts[stepper]
+            low_kw[part] = stepper.flexibility(rows["power_kw"][part].copy()).low
+        return self._device_kw + np.bincount(rows["device"], low_kw, len(self._device_kw))
+
+    def guarded_kw(self, stepper: Stepper) -> Floats:
+        rows = self._machine.rows
+        setpoint_kw, low_kw = rows["power_kw"].copy(), rows["low_kw"].copy()
+        self._machine.try_guard()
+        guarded_kw = rows["power_kw"][self._machine.parts[stepper]].copy()
+        rows["power_kw"], rows["low_kw"] = setpoint_kw, low_kw
+        return guarded_kw
+
+    def revise(self, stepper: Stepper, setpoint_kw: Floats) -> None:
+        self._machine.rows["power_kw"][self._machine.parts[stepper]] = setpoint_kw
+
+    def add_fixed(self, device_kw: Floats) -> None:
+        self._device_kw += device_kw

@@ -10,6 +10,9 @@ from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps, join_steps
 from gridhood.simulation.stretch import Stretch
 
+_BLOCK_VALUES = 2**17  # of the devices' power
+_BLOCK_DAYS = 28
+
 
 @dataclass(frozen=True)
 class State:
@@ -37,6 +40,12 @@ def start(inputs: Inputs, controller: ControllerSpec) -> State:
     return State(controller, SiteState.at(inputs), habit)
 
 
+def block_steps(inputs: Inputs) -> int:
+    """How many steps are best taken at once: whole days, and fewer of them the more devices a site has."""
+    day = inputs.timeline.steps_per_day
+    return day * min(max(_BLOCK_VALUES // (day * max(len(inputs.devices.paths), 1)), 1), _BLOCK_DAYS)
+
+
 def advance(inputs: Inputs, state: State, plan: Plan | None, until_step: int) -> tuple[State, Outputs]:
     """Run up to `until_step`, the period's end, or the first step that needs a plan.
 
@@ -61,18 +70,16 @@ def advance(inputs: Inputs, state: State, plan: Plan | None, until_step: int) ->
 def _follow(
     inputs: Inputs, controller: ControllerSpec, site_state: SiteState, plan: Plan, stop: int
 ) -> tuple[Steps, bool]:
-    """Run under one plan for a day at most, and change `site_state` in place. Says too whether a new plan is due."""
+    """Run under one plan for a block at most, and change `site_state` in place. Says too whether a new plan is due."""
     first = site_state.step
     replans_on_events = controller.plans and controller.replan == "events" and controller.foresight == "forecast"
     news = inputs.news if replans_on_events else frozenset()
-    end = min(stop, plan.expires, first + inputs.timeline.steps_per_day)
-    end = next((step for step in range(first + 1, end) if step in news), end)
+    end = min(stop, plan.expires, first + block_steps(inputs))
+    if news:
+        end = next((step for step in range(first + 1, end) if step in news), end)
 
     stretch = Stretch(inputs, controller, site_state, plan, end)
-    has_strayed = False
-    while site_state.step < end and not has_strayed:
-        stretch.step()
-        has_strayed = replans_on_events and stretch.has_strayed()
+    has_strayed = stretch.run(stops_on_straying=replans_on_events)
     steps = stretch.finish(began=[plan] if controller.plans and plan.first == first else [])
     return steps, has_strayed or site_state.step >= plan.expires or site_state.step in news
 

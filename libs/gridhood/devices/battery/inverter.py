@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints, sum_by
+from gridhood.core.compiled import borrowing_part
 from gridhood.devices.battery.model import Batteries
 from gridhood.lp.network import Excess, Network
 from gridhood.lp.program import TIE_CYCLE, Program
@@ -26,9 +27,10 @@ def conversion_kw(batteries: Batteries, device_group: Ints, device_kw: Floats) -
     return (1 - batteries.from_grid_share[:, None]) * drawn_kw * share
 
 
-def with_conversion_kw(batteries: Batteries, charge_kw: Floats, pv_kw: Floats) -> Floats:
-    """The power that charges each battery by `charge_kw`, given the PV on its bus."""
-    return charge_kw + (1 / batteries.from_grid_share - 1) * np.maximum(charge_kw - pv_kw, 0)
+@borrowing_part
+def with_conversion_kw(charge_kw: float, pv_kw: float, from_grid_share: float) -> float:
+    """The power that charges a battery by `charge_kw`, given the PV on its bus."""
+    return charge_kw + (1 / from_grid_share - 1) * max(charge_kw - pv_kw, 0.0)
 
 
 def book_conversion(

@@ -7,10 +7,12 @@ energy' = rested + step_h x (charge x charge_efficiency - discharge / discharge_
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats, Ints
+from gridhood.core.compiled import formula
 from gridhood.core.stored import stored_as
 from gridhood.devices.battery.keys import BatterySpec
 from gridhood.devices.parts import Placed, groups_of, numbers
@@ -105,6 +107,11 @@ class Batteries:
         return (self.deficit_of < 0) & (self.min_kw == 0) & (self.serves == self.group) & (self.from_grid_share == 1)
 
     @cached_property
+    def shares_an_inverter(self) -> bool:
+        """Whether one of them is behind a hybrid inverter that loses something."""
+        return bool((self.from_grid_share < 1).any())
+
+    @cached_property
     def no_export(self) -> Ints:
         """Those that may not feed the grid."""
         return np.flatnonzero((self.deficit_of >= 0) & (self.max_discharge_kw > 0))
@@ -137,4 +144,9 @@ class Batteries:
 
     def rested_kwh(self, energy_kwh: Floats) -> Floats:
         """After one step's standing loss."""
-        return energy_kwh - (1 - self.kept) * np.maximum(energy_kwh - self.low_kwh, 0)
+        return after_rest_kwh(energy_kwh, self.low_kwh, self.kept)
+
+
+@formula
+def after_rest_kwh(energy_kwh: Any, low_kwh: Any, kept: Any) -> Any:
+    return energy_kwh - (1 - kept) * np.maximum(energy_kwh - low_kwh, 0.0)

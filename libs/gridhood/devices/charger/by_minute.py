@@ -1,23 +1,17 @@
-"""A step in which the load manager cannot serve every car in need, played a minute at a time.
+"""The cars in a step in which the load manager cannot serve all that are in need, which is played a minute at a time.
 
 Who gets the power then decides how much is delivered in all, and a load manager decides that anew all the time. So
 the result does not depend on the length of the step.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from gridhood.core.arrays import Bools, Floats
+from gridhood.core.compiled import Record, borrowing_part
 from gridhood.core.timeline import Timeline
-from gridhood.devices.charger.intervals import Settle, StepInParts
-from gridhood.devices.charger.rules import RuleInStep
-from gridhood.devices.charger.sessions import Sessions
-from gridhood.devices.charger.state import CarState
-from gridhood.devices.charger.stepper import CarStepper
-from gridhood.devices.stepping import Intervals, Losses, Orders, Quantise
-from gridhood.network.guard import range_table
-from gridhood.network.tree import Tree
+from gridhood.devices.charger.plugged import PluggedCars
+from gridhood.devices.charger.setpoints import due_step
+from gridhood.network.flows import Steered
+from gridhood.network.guard import SLACK_KW
 
 _SPARE_STEPS = 2
 _MOST_CARS = 30  # among more, what one car loses by the order of a whole step another gains
@@ -28,68 +22,38 @@ def minutes_in_step(timeline: Timeline) -> int:
     return 1 if timeline.step_s % 60 else timeline.step_s // 60
 
 
-def is_shortage(sessions: Sessions, state: CarState, timeline: Timeline, step: int, held_back: Bools) -> bool:
-    """Whether one of the cars that are held back has next to no time to spare."""
-    if len(held_back) > _MOST_CARS or not held_back.any():
+@borrowing_part
+def is_shortage(cars: PluggedCars, fleet: Record, rows: Steered) -> bool:
+    """Whether one of the cars that the guard holds back has next to no time to spare."""
+    if len(cars) > _MOST_CARS:
         return False
-    session, gained_kwh = state.session[held_back], state.gained_kwh[held_back]
-    needed_steps = (sessions.need_kwh[session] - gained_kwh) / sessions.rate_kw[session] / timeline.step_h
-    return bool((np.minimum(sessions.departure[session], timeline.steps) - step - needed_steps < _SPARE_STEPS).any())
+    for number in range(len(cars)):
+        car, row = cars[number], rows[number]
+        needed_steps = (car.need_kwh - car.gained_kwh) / car.rate_kw / fleet.step_h
+        is_held_back = row.power_kw < row.setpoint_kw - SLACK_KW
+        if is_held_back and due_step(car, fleet) - fleet.step - needed_steps < _SPARE_STEPS:
+            return True
+    return False
 
 
-def _in_minutes(sessions: Sessions, minutes: int) -> Sessions:
-    return replace(
-        sessions,
-        arrival=(sessions.arrival * minutes).round(6),
-        departure=(sessions.departure * minutes).round(6),
-        actual_departure=(sessions.actual_departure * minutes).round(6),
-    )
+@borrowing_part
+def begin_minutes(cars: PluggedCars, fleet: Record, spare: PluggedCars, minutes: int) -> None:
+    """Make a minute the step of the cars and their fleet. `spare` keeps the cars as they were."""
+    fleet.step_h, fleet.period_steps = 1 / 60, fleet.period_steps * minutes
+    for number in range(len(cars)):
+        car = spare[number] = cars[number]
+        car.arrival, car.departure = _in_minutes(car.arrival, minutes), _in_minutes(car.departure, minutes)
+        car.actual_departure = _in_minutes(car.actual_departure, minutes)
 
 
-class StepByMinute:
-    """Plays one step on a copy of the cars' state. Under a rule, `asked_kw` ends as the mean of what it gave each."""
+@borrowing_part
+def end_minutes(cars: PluggedCars, fleet: Record, spare: PluggedCars, minutes: int, step_h: float) -> None:
+    """Back to the start of the step."""
+    fleet.step, fleet.step_h, fleet.period_steps = fleet.step // minutes, step_h, fleet.period_steps // minutes
+    for number in range(len(cars)):
+        cars[number] = spare[number]
 
-    def __init__(
-        self, sessions: Sessions, state: CarState, tree: Tree, timeline: Timeline, step: int, rule: RuleInStep | None
-    ) -> None:
-        self._minutes = minutes = minutes_in_step(timeline)
-        self._first = step * minutes
-        self._rule = rule
-        self._sessions = plugged = _in_minutes(sessions.take(state.session), minutes)
-        self._state = replace(state.copy(), admitted=len(plugged), session=np.arange(len(plugged)))
-        fine = replace(timeline, step_s=60, steps=timeline.steps * minutes)
-        self._cars = CarStepper(plugged, self._state, None, tree, fine, waits=False)
-        self._cars.admit(self._first)
-        self.asked_kw = np.zeros(len(plugged))
 
-    def play(
-        self, of_cars: slice, setpoint_kw: Floats, ranges: Floats, quantise: Quantise, settle: Settle
-    ) -> Intervals:
-        """The cars get new set-points each minute. The other devices keep their set-points and ranges of the step."""
-        cars, setpoint_kw = self._cars, setpoint_kw.copy()
-        played = []
-
-        def own_ranges(power_kw: Floats) -> Floats:
-            table, own_kw = ranges.copy(), power_kw[of_cars]
-            table[:, of_cars] = range_table([cars.flexibility(own_kw)], [slice(0, len(own_kw))])
-            return table
-
-        def own_quantise(power_kw: Floats) -> Floats:
-            quantised_kw = quantise(power_kw).copy()
-            quantised_kw[of_cars] = cars.quantise(power_kw[of_cars])
-            return quantised_kw
-
-        for minute in range(self._first, self._first + self._minutes):
-            setpoint_kw[of_cars] = cars.setpoint(Orders(minute, index=0, exact=False, asked_kw=self._ask(minute)))
-            played.append(StepInParts(cars.in_step(), of_cars, setpoint_kw, own_ranges, own_quantise).play(settle))
-            cars.apply(played[-1].mean_kw[of_cars], Losses())
-        share = np.concatenate([one.share for one in played]) / self._minutes
-        return Intervals(share, np.concatenate([one.power_kw for one in played]))
-
-    def _ask(self, minute: int) -> Floats | None:
-        """The rule's answer, by device."""
-        if self._rule is None:
-            return None
-        power_kw = self._rule.power_kw(self._sessions, self._state.gained_kwh, minute)
-        self.asked_kw += power_kw / self._minutes
-        return np.bincount(self._sessions.device, power_kw).astype(float)
+@borrowing_part
+def _in_minutes(steps: float, minutes: int) -> float:
+    return np.rint(steps * minutes * 1e6) / 1e6

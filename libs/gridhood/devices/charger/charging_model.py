@@ -1,11 +1,14 @@
-"""How cars with parameters behave within a step: taper, whole amps, the cap on interruptions, and charging at once."""
+"""How a car charges within a step: its minimum, taper, whole amps and cap on interruptions, and what it gains."""
 
 import numpy as np
 
-from gridhood.core.arrays import Bools, Floats
-from gridhood.devices.charger.sessions import Sessions
-from gridhood.devices.taper import Taper
+from gridhood.core.compiled import Record, WrittenVector, borrowing, borrowing_part
+from gridhood.devices.charger.plugged import Fleet, PluggedCars
+from gridhood.devices.charger.sessions import Sessions, presence
+from gridhood.devices.taper import Taper, taper_limit_kw
 from gridhood.lp.values import NOISE
+from gridhood.network.flows import Steered
+from gridhood.network.levels import level_kw, whole_amps_kw
 
 ON_KW = 10 * NOISE  # a car above this is charging
 
@@ -33,60 +36,59 @@ def tapers(sessions: Sessions) -> tuple[Taper, Taper]:
     return charging, discharging
 
 
-def whole_amps_kw(power_kw: Floats, amp_kw: Floats, up: bool = False) -> Floats:
-    """Rounded down, or up, where `amp_kw` is not zero."""
-    amps = power_kw / np.where(amp_kw > 0, amp_kw, 1)
-    whole = np.ceil(amps - 1e-5) if up else np.floor(amps + 1e-5)
-    return np.where((amp_kw > 0) & (power_kw > 0), whole * amp_kw, power_kw)
+@borrowing_part
+def begin_step(car: Record, fleet: Record) -> None:
+    """Work out what a car can take and still needs, as mean powers over this step."""
+    step_h, gained_kwh = fleet.step_h, car.gained_kwh
+    car.present = presence(car.arrival, car.actual_departure, fleet.step)
+    present, car.wanted_kwh = car.present, car.need_kwh
+    car.need_kw = need_kw = max(car.need_kwh - gained_kwh, 0.0) / step_h
+    most_starts = car.max_starts if car.max_starts > 0 else np.inf
+    car.is_last_start = car.starts >= most_starts and need_kw > ON_KW
+    car.taper_kw = 0.0 if -car.starts >= most_starts else taper_limit_kw(car.taper_in, gained_kwh, present, step_h)
+    car.high_kw = min(min(car.max_kw * present, max(car.high_kwh - gained_kwh, 0.0) / step_h), car.taper_kw)
+    # A car's last kWh are its slowest.
+    car.sure_kw = min(car.rate_kw, max(taper_limit_kw(car.taper_in, car.need_kwh, 1.0, step_h), 0.1))
+    car.at_once_kw = min((car.at_once_kwh - gained_kwh) / step_h, need_kw) if car.at_once_kwh > 0 else 0.0
+    # In the step in which a car reaches its need it stops by itself, so any mean will do.
+    car.step_min_kw = min(car.min_kw * present, need_kw if need_kw * step_h > NOISE / 2 else np.inf)
+    car.any_from_kw = need_kw - ON_KW if need_kw > NOISE else np.inf
 
 
-class ChargingModel:
-    """Applies those parameters to the cars that are plugged in. `begin` comes first in a step."""
+@borrowing_part
+def rounded_up_kw(car: Record, power_kw: float) -> float:
+    """To whole amps, as a mean over the step."""
+    return whole_amps_kw(power_kw, car.amp_kw * car.present, True) if car.amp_kw > 0 else power_kw
 
-    def __init__(self, sessions: Sessions, step_h: float) -> None:
-        self._step_h, self._parameters = step_h, sessions.car
-        self._tapers = tapers(sessions) if (self._parameters.taper_top + self._parameters.taper_bottom).any() else None
-        self._max_starts = np.where(self._parameters.max_starts > 0, self._parameters.max_starts, np.inf)
-        self.rate_kw = sessions.rate_kw
-        if self._tapers:  # a car's last kWh are its slowest
-            self.rate_kw = np.minimum(
-                sessions.rate_kw, np.maximum(self._tapers[0].limit_kw(sessions.need_kwh, 1.0, step_h), 0.1)
-            )
 
-    def begin(self, gained_kwh: Floats, starts: Floats, present: Floats, need_kw: Floats) -> Floats:
-        """The most that each car can charge. `starts` is negative while a car rests."""
-        self._amp_kw, self._need_kw = self._parameters.amp_kw * present, need_kw
-        self.is_last_start: Bools = (starts >= self._max_starts) & (need_kw > ON_KW)
-        at_once_kwh = self._parameters.at_once_kwh
-        self._at_once_kw = np.minimum((at_once_kwh - gained_kwh) / self._step_h, need_kw) * (at_once_kwh > 0)
-        charge_kw = np.where(-starts >= self._max_starts, 0, np.inf)
-        self.most_discharge_kw = np.full(len(starts), np.inf)
-        if self._tapers:
-            tapered_kw, self.most_discharge_kw = (
-                taper.limit_kw(gained_kwh, present, self._step_h) for taper in self._tapers
-            )
-            charge_kw = np.minimum(charge_kw, tapered_kw)
-        return charge_kw
+@borrowing_part
+def rounded_down_kw(car: Record, power_kw: float) -> float:
+    """The nearest mean over the step, toward zero, that the car can run at."""
+    return level_kw(power_kw, car.step_min_kw - ON_KW, 0.0, car.amp_kw * car.present, car.any_from_kw)
 
-    def as_the_driver_wants(self, setpoint_kw: Floats, min_kw: Floats | float) -> Floats:
-        """The set-points, raised for the cars that are to charge at once."""
-        return np.where(
-            self._at_once_kw > ON_KW,
-            np.maximum(setpoint_kw, self.rounded_up(np.maximum(self._at_once_kw, min_kw))),
-            setpoint_kw,
-        )
 
-    def rounded_up(self, power_kw: Floats) -> Floats:
-        return whole_amps_kw(power_kw, self._amp_kw, up=True)
+@borrowing
+def charge(cars: PluggedCars, fleet: Fleet, rows: Steered) -> float:
+    """Let the rows' power flow for the step, and give the cost of the cars' wear.
 
-    def quantise(self, power_kw: Floats) -> Floats:
-        """In the step in which a car reaches its target it stops by itself, so any mean will do."""
-        finishes = (self._need_kw > NOISE) & (power_kw >= self._need_kw - ON_KW)
-        return np.where(finishes, power_kw, whole_amps_kw(power_kw, self._amp_kw))
+    gained' = gained + step_h x (charge - discharge / efficiency^2)
+    """
+    wear_cost = 0.0
+    for number in range(len(cars)):
+        car, power_kw = cars[number], rows[number].power_kw
+        energy_kwh = power_kw * fleet.step_h
+        car.delivered_kwh += energy_kwh
+        car.gained_kwh += energy_kwh / (car.efficiency * car.efficiency) if energy_kwh < 0 else energy_kwh
+        wear_cost += max(-energy_kwh, 0.0) * car.wear_per_kwh
+        if fleet.counts_starts:
+            begun = 1.0 if car.starts <= 0 else 0.0
+            car.starts = abs(car.starts) + begun if power_kw > ON_KW else -abs(car.starts)
+    return wear_cost
 
-    def wear_cost(self, power_kw: Floats) -> float:
-        return float((np.maximum(-power_kw, 0) * self._parameters.wear_per_kwh).sum()) * self._step_h
 
-    def starts_after(self, starts: Floats, power_kw: Floats) -> Floats:
-        """Each car's count of starts after a step at this power. It is negative while the car rests."""
-        return np.where(power_kw > ON_KW, np.abs(starts) + (starts <= 0), -np.abs(starts))
+@borrowing
+def record_stored(cars: PluggedCars, values: WrittenVector) -> None:
+    """The energy in each car whose state of charge is known, at its charger."""
+    for car in cars:
+        if car.channel >= 0:
+            values[car.channel] = car.stored_kwh + car.gained_kwh * car.efficiency

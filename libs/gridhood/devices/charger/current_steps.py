@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats, Ints
-from gridhood.devices.charger.charging_model import ON_KW, whole_amps_kw
+from gridhood.devices.charger.charging_model import ON_KW
 from gridhood.devices.charger.entries import SHORT_KWH, Entries
 from gridhood.devices.taper import Taper
 from gridhood.lp.program import Program
 from gridhood.lp.repair import Repair, Room
 from gridhood.lp.values import NOISE
+from gridhood.network.levels import whole_amps_kw
 
 
 @dataclass(frozen=True)

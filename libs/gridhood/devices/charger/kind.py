@@ -26,7 +26,7 @@ from gridhood.devices.charger.model import Chargers
 from gridhood.devices.charger.rehearsal import only_known_cars, planned_lack_kwh, schedule_from_power
 from gridhood.devices.charger.reporting import comings_and_goings, mean_soc, shortfall_warnings
 from gridhood.devices.charger.state import CarState
-from gridhood.devices.charger.within_step import ChargerStepper
+from gridhood.devices.charger.stepper import CarStepper
 from gridhood.devices.forking import Fork
 from gridhood.devices.kind import Channel, DeviceKind
 from gridhood.devices.planned import Carried, DayStart, PlannedSteps
@@ -89,10 +89,8 @@ class ChargerKind(DeviceKind[Chargers, CarState, Cars, CarSchedule]):
         cells = planning.known[self].sessions.device[car], step - planning.horizon.first
         np.add.at(device_kw, cells, schedule.power_kw)
 
-    def stepper(
-        self, model: Chargers, state: CarState, schedule: CarSchedule | None, steps: StepContext
-    ) -> ChargerStepper:
-        return ChargerStepper(model.sessions, state, schedule, steps)
+    def stepper(self, model: Chargers, state: CarState, schedule: CarSchedule | None, steps: StepContext) -> CarStepper:
+        return CarStepper(model.sessions, state, schedule, steps)
 
     def channels(self, model: Chargers) -> list[Channel]:
         return [Channel("energy_kwh", model.sessions.soc_devices)]

@@ -6,9 +6,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from gridhood.core.arrays import Floats
-from gridhood.devices.charger.guessing import as_believed
-from gridhood.devices.charger.sessions import Sessions
-from gridhood.network.phase_limits import PhaseLimits
+from gridhood.devices.charger.guessing import believed_kwh
+from gridhood.devices.charger.plugged import PluggedCars
+from gridhood.network.flows import KW
 from gridhood.network.tree import Tree
 
 Limit = tuple[str | int, int | None]  # a group, and the phase of a limit in amps
@@ -46,54 +46,54 @@ def limits_loaded(
 
 
 class RuleInStep:
-    """Asks a rule for the cars' power, minute by minute within one step.
+    """Asks a rule for the power of the cars that are plugged in, minute by minute within one step.
 
-    `room_kw` is by group, and `phases` has the cars as its devices and all else as fixed.
+    `room` is [group, column of a flow]: what the limits leave for the cars together.
     """
 
-    def __init__(
-        self, rule: SharingRule, tree: Tree, sessions: Sessions, room_kw: Floats, phases: PhaseLimits | None
-    ) -> None:
-        self._rule = rule
+    def __init__(self, rule: SharingRule, tree: Tree, cars: PluggedCars, room: Floats) -> None:
+        self._rule, self._cars = rule, cars
         self._room: dict[Limit, float] = {
-            (group, None): kw for group, kw in enumerate(room_kw.tolist()) if np.isfinite(kw)
+            (group, None if column == KW else column): room[group, column]
+            for group, column in np.argwhere(room < np.inf).tolist()
         }
-        if phases:
-            room_a = phases.limit_a - phases.fixed_a
-            self._room |= {
-                (group, phase): room_a[group, phase] for group, phase in np.argwhere(room_a < np.inf).tolist()
-            }
-        a_per_kw = phases.a_per_kw.tolist() if phases else [[]] * len(sessions)
         self._loads = [
-            limits_loaded(tree.lineages[group], own_a_per_kw, self._room)
-            for group, own_a_per_kw in zip(sessions.group.tolist(), a_per_kw, strict=True)
+            limits_loaded(tree.lineages[group], a_per_kw, self._room)
+            for group, a_per_kw in zip(cars["group"].tolist(), cars["a_per_kw"].tolist(), strict=True)
         ]
+        self.given_kwh = np.zeros(len(cars))  # over all the minutes
 
-    def holds_back(self, max_kw: Floats) -> bool:
+    def holds_back(self) -> bool:
         """Whether the cars together could take more than some limit leaves."""
-        left = dict(self._room)
+        cars, left = self._cars, dict(self._room)
+        max_kw = cars["max_kw"] * (cars["need_kwh"] > cars["gained_kwh"] + 1e-6)
         for loads, power_kw in zip(self._loads, max_kw.tolist(), strict=True):
             for limit, per_kw in loads:
                 left[limit] -= power_kw * per_kw
         return any(left[limit] < min(room, 0) - 1e-6 for limit, room in self._room.items())
 
-    def power_kw(self, sessions: Sessions, gained_kwh: Floats, minute: int) -> Floats:
-        """By car. The sessions' times are in minutes."""
-        lacking_kwh = as_believed(sessions, gained_kwh).need_kwh - gained_kwh
-        waiting = np.flatnonzero(
-            (sessions.arrival < minute + 1) & (sessions.actual_departure > minute) & (lacking_kwh > 1e-6)
+    def ask(self, minute: int) -> None:
+        """Set the cars' `asked_kw`, while their times are in minutes. Two at one charger both get its answer."""
+        cars = self._cars
+        lacking_kwh = believed_kwh(cars["guessed_kwh"], cars["need_kwh"], cars["gained_kwh"]) - cars["gained_kwh"]
+        is_waiting = (cars["arrival"] < minute + 1) & (cars["actual_departure"] > minute) & (lacking_kwh > 1e-6)
+        waiting = np.flatnonzero(is_waiting).tolist()
+        max_kw, min_kw, departure, priority = (
+            cars[name].tolist() for name in ("max_kw", "min_kw", "departure", "priority")
         )
+        lacks_kwh = lacking_kwh.tolist()
         claims = [
             Claim(
-                wanted_kw=min(sessions.max_kw[car], lacking_kwh[car] * 60),
-                min_kw=sessions.min_kw[car],
-                hours_left=(sessions.departure[car] - minute) / 60,
-                hours_needed=lacking_kwh[car] / max(sessions.max_kw[car], 1e-9),
-                priority=sessions.priority[car],
+                wanted_kw=min(max_kw[car], lacks_kwh[car] * 60),
+                min_kw=min_kw[car],
+                hours_left=(departure[car] - minute) / 60,
+                hours_needed=lacks_kwh[car] / max(max_kw[car], 1e-9),
+                priority=int(priority[car]),
                 loads=self._loads[car],
             )
             for car in waiting
         ]
-        power_kw = np.zeros(len(sessions))
+        power_kw = np.zeros(len(cars))
         power_kw[waiting] = self._rule.divide(claims, self._room)
-        return power_kw
+        self.given_kwh += power_kw / 60
+        cars["asked_kw"] = np.bincount(cars["device"], power_kw)[cars["device"]]

@@ -17,6 +17,7 @@ import numpy as np
 
 from gridhood.core.arrays import Bools, Floats, Ints
 from gridhood.core.clocks import to_wall
+from gridhood.core.compiled import formula
 from gridhood.core.stored import stored_as
 from gridhood.core.timeline import Timeline
 from gridhood.devices.charger.parameters import CarParameters, Charger, fit
@@ -56,7 +57,7 @@ class Sessions:
         return len(self.device)
 
     def take(self, rows: np.ndarray) -> "Sessions":
-        """The simulator calls this whenever a car comes or goes, so it is written for speed."""
+        """Every plan calls this, so it is written for speed."""
         rows = rows.nonzero()[0] if rows.dtype == bool else rows
         return Sessions(*[column.take(rows, 0) for column in _columns(self)])
 
@@ -111,6 +112,11 @@ class Sessions:
         """Whether any session has one, its wiring apart."""
         return bool(self.parameters[:, 1:].any())
 
+    @cached_property
+    def has_minimum(self) -> bool:
+        """Whether any session has a least power."""
+        return bool(self.min_kw.any())
+
     @property
     def car(self) -> CarParameters:
         """The columns of `parameters`, by name."""
@@ -163,9 +169,10 @@ def reserve_steps(sessions: Sessions, step_h: float, most_h: float = RESERVE_H) 
     return np.minimum((sessions.departure - sessions.arrival) / 4, most_h / step_h)
 
 
+@formula
 def presence(arrival: Floats, departure: Floats, step: Ints | int) -> Floats:
     """The share of the step that each car is there for."""
-    return np.maximum(np.minimum(departure, step + 1) - np.maximum(arrival, step), 0)
+    return np.maximum(np.minimum(departure, step + 1) - np.maximum(arrival, step), 0.0)
 
 
 def wall_clock_s(steps: Floats, timeline: Timeline) -> Floats:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhood.core.arrays import Bools, Floats, Ints
+from gridhood.core.arrays import Floats, Ints
 from gridhood.core.stored import stored_as
 from gridhood.devices.charger.session_costs import SessionCosts
 from gridhood.devices.charger.sessions import Sessions
@@ -45,11 +45,6 @@ class CarState:
         self.gained_kwh = np.concatenate([self.gained_kwh, np.zeros(len(new))])
         self.delivered_kwh = np.concatenate([self.delivered_kwh, np.zeros(len(new))])
         self.starts = np.concatenate([self.starts, np.zeros(len(new))])
-
-    def keep(self, is_kept: Bools) -> None:
-        """Unplug the others."""
-        self.session, self.starts = self.session[is_kept], self.starts[is_kept]
-        self.gained_kwh, self.delivered_kwh = self.gained_kwh[is_kept], self.delivered_kwh[is_kept]
 
 
 class EndedSessions(NamedTuple):

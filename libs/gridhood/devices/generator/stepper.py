@@ -5,11 +5,11 @@ import numpy as np
 from gridhood.core.arrays import Floats
 from gridhood.core.timeline import Timeline
 from gridhood.devices.generator.model import Generators
-from gridhood.devices.stepping import Losses, Orders, Stepper
+from gridhood.devices.stepping import Orders, Supply
 from gridhood.network.guard import Cut, FlexibilityRange, Lift
 
 
-class GeneratorStepper(Stepper):
+class GeneratorStepper(Supply):
     """Steers the generators that may be curtailed. The others count as fixed power."""
 
     def __init__(self, generators: Generators, cap_kw: Floats | None, timeline: Timeline, steps: slice) -> None:
@@ -17,14 +17,19 @@ class GeneratorStepper(Stepper):
         self.device, self.group = generators.device[self._rows], generators.group[self._rows]
         self._full_kw = -generators.available_kw[:, timeline.history_steps :][self._rows, steps].T
         self._cap_kw, self._first = cap_kw, steps.start
+        self._low_kw: Floats | float = 0.0
+
+    def ahead_kw(self, orders: Orders, count: int) -> tuple[Floats, Floats]:
+        full_kw = self._full_kw[orders.step - self._first :][:count]
+        if orders.asked_kw is not None:
+            return full_kw, np.fmax(full_kw, -np.abs(orders.asked_kw[self.device]))
+        if self._cap_kw is not None:
+            return full_kw, np.maximum(full_kw, -self._cap_kw[self._rows, orders.index : orders.index + count].T)
+        return full_kw, full_kw
 
     def setpoint(self, orders: Orders) -> Floats:
-        self._low_kw = self._full_kw[orders.step - self._first]
-        if orders.asked_kw is not None:
-            return np.fmax(self._low_kw, -np.abs(orders.asked_kw[self.device]))
-        if self._cap_kw is not None:
-            return np.maximum(self._low_kw, -self._cap_kw[self._rows, orders.index])
-        return self._low_kw
+        (self._low_kw,), (setpoint_kw,) = self.ahead_kw(orders, 1)
+        return setpoint_kw
 
     def flexibility(self, setpoint_kw: Floats) -> FlexibilityRange:
         return FlexibilityRange(
@@ -35,7 +40,3 @@ class GeneratorStepper(Stepper):
             need_rank=Cut.CURTAILMENT,
             feed_rank=Lift.GENERATION,
         )
-
-    def apply(self, power_kw: Floats, losses: Losses) -> None:
-        if np.count_nonzero(lost_kw := power_kw - self._low_kw):
-            losses.curtailed_kw += float(lost_kw.sum())

@@ -8,6 +8,7 @@ from contextlib import suppress
 import sqlalchemy as sa
 
 from gridhood.core import wallclock
+from gridhood.core.compiled import load_machine_code
 from gridhood.core.errors import InputError
 from gridhood.core.stored import pack, unpack
 from gridhood.live.links import TICK_S, Links
@@ -113,6 +114,7 @@ class Sites:
 
     async def _open(self, setup: Setup, row: Row) -> None:
         self.check(setup.links)
+        await asyncio.to_thread(load_machine_code)  # or else the site's first tick would hold up all others
         memory, run_id = await store.recall(self._database, row, self.now()), setup.assignment.run_id
         before, is_new = self.owned.get(row["scenario_id"]), row["run_id"] != run_id
         if before and not before.is_lost:  # what its chargers have said since it was saved
