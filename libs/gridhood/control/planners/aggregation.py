@@ -136,7 +136,7 @@ class Aggregation:
         """What the batteries would gain at these prices over their pools, which are no relaxation of them."""
         site, relaxed, horizon = solved.site, solved.solution.relaxation, self.whole.horizon
         is_plain = ~_stands_alone(self.planning) | (np.bincount(self.pool) > 1)
-        members, pools = Fleet.of(self.whole, is_plain[self.pool]), Fleet.of(self.planning, is_plain)
+        members, pools = Fleet.of(self.whole).only(is_plain[self.pool]), Fleet.of(self.planning).only(is_plain)
         constraints = batteries_in(site.constraints)
         assert constraints
         columns = [one.reshape(-1, horizon.steps)[is_plain] for one in constraints.columns[:3]]

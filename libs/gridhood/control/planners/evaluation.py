@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gridhood.control.planners.device_columns import batteries_in
 from gridhood.control.planners.optimal import Planned
+from gridhood.control.planners.site_program import SiteProgram
 from gridhood.core.arrays import Bools, Floats, Ints
 from gridhood.devices.battery.constraints import value_left_per_kwh
 from gridhood.devices.battery.dispatch import EndValue, wear_less_value
@@ -35,20 +37,34 @@ class Fleet:
     step_h: float
 
     @classmethod
-    def of(cls, planning: PlanningInputs, chosen: Bools) -> "Fleet":
+    def of(cls, planning: PlanningInputs) -> "Fleet":
+        batteries = planning.known[BATTERY]
+        left_per_kwh = value_left_per_kwh(batteries, planning.horizon, planning.tree)
+        return cls._valued(planning, left_per_kwh, refill_per_kwh(planning, batteries))
+
+    @classmethod
+    def in_program(cls, site: SiteProgram) -> "Fleet":
+        """The same, but quicker, from a program that watches no group and so has priced refilling."""
+        constraints = batteries_in(site.constraints)
+        assert constraints
+        return cls._valued(site.planning, constraints.left_per_kwh, constraints.refill_per_kwh)
+
+    @classmethod
+    def _valued(cls, planning: PlanningInputs, above_per_kwh: Floats, below_per_kwh: Floats) -> "Fleet":
         """Where `final_soc` is a need, a kWh that it lacks counts at the horizon's dearest import price."""
         horizon, batteries = planning.horizon, planning.known[BATTERY]
-        if not chosen.all():
-            batteries = batteries.take(chosen)
-        above_per_kwh = value_left_per_kwh(batteries, horizon, planning.tree)
         if horizon.ends_period:
-            below_per_kwh = (
-                horizon.buy_per_kwh.max(axis=1)[horizon.tariff[batteries.group]] / batteries.charge_efficiency
-            )
-        else:
-            below_per_kwh = refill_per_kwh(planning, batteries)
+            dearest_per_kwh = horizon.buy_per_kwh.max(axis=1)[horizon.tariff[batteries.group]]
+            below_per_kwh = dearest_per_kwh / batteries.charge_efficiency
         end = EndValue(batteries.final_kwh, above_per_kwh, np.maximum(below_per_kwh, above_per_kwh))
-        return cls(chosen, batteries, planning.states[BATTERY][chosen], end, horizon.step_h)
+        return cls(np.ones(len(above_per_kwh), bool), batteries, planning.states[BATTERY], end, horizon.step_h)
+
+    def only(self, chosen: Bools) -> "Fleet":
+        """Of a fleet that has all the site's batteries."""
+        if chosen.all():
+            return self
+        end = EndValue(*(values[chosen] for values in vars(self.end).values()))
+        return Fleet(chosen, self.batteries.take(chosen), self.start_kwh[chosen], end, self.step_h)
 
     def facing(self, price_per_kwh: Floats) -> "Fleet":
         """With a kWh below `final_soc` counted at the dearest of these prices [battery, step], if that is more."""
@@ -119,7 +135,7 @@ def evaluate(solved: Planned, replaced: Profiles, fleet: Fleet, wanted_kw: Float
     None if a limit would then be passed by more than in that program, or if a bill would change by an unknown amount.
     """
     site, batteries = _ChangedSite(solved), fleet.batteries
-    power_kw = np.clip(wanted_kw, -batteries.max_discharge_kw[:, None], batteries.max_charge_kw[:, None])
+    power_kw = np.minimum(np.maximum(wanted_kw, -batteries.max_discharge_kw[:, None]), batteries.max_charge_kw[:, None])
     site.add(replaced, -1)
     site.add(fleet.drawing(power_kw))
 
@@ -128,14 +144,21 @@ def evaluate(solved: Planned, replaced: Profiles, fleet: Fleet, wanted_kw: Float
             site.add(fleet.drawing(new_kw - power_kw))
         return new_kw
 
-    for direction, meter in ((1, batteries.surplus_of), (-1, batteries.deficit_of)):
-        power_kw = change_to(site.held_back(fleet.drawing(power_kw), direction, meter))
-    if not site.keeps_limits():  # a limit may need them to discharge
-        power_kw = change_to(site.held_back(fleet.drawing(power_kw), 1, beyond_kw=batteries.max_discharge_kw[:, None]))
+    is_restricted = solved.plan.caps is not None or (np.maximum(batteries.surplus_of, batteries.deficit_of) >= 0).any()
+    if gives_way := is_restricted or not site.keeps_limits():
+        for direction, meter in ((1, batteries.surplus_of), (-1, batteries.deficit_of)):
+            power_kw = change_to(site.held_back(fleet.drawing(power_kw), direction, meter))
+        if not site.keeps_limits():  # a limit may need them to discharge
+            beyond_kw = batteries.max_discharge_kw[:, None]
+            power_kw = change_to(site.held_back(fleet.drawing(power_kw), 1, beyond_kw=beyond_kw))
     feasible_kw, energy_kwh = fleet.within_band(power_kw)
-    power_kw = change_to(feasible_kw)
-    output_kw = site.curtailed(solved.output_kw)
-    if not site.keeps_limits() or (added_cost := site.added_cost(fleet.drawing(power_kw))) is None:
+    output_kw = solved.output_kw
+    if gives_way or feasible_kw is not power_kw:
+        power_kw = change_to(feasible_kw)
+        output_kw = site.curtailed(output_kw)
+        if not site.keeps_limits():
+            return None
+    if (added_cost := site.added_cost(fleet.drawing(power_kw))) is None:
         return None
     return Evaluation(fleet, power_kw, energy_kwh, output_kw, fleet.own_cost(power_kw, energy_kwh[:, -1]) + added_cost)
 
@@ -219,7 +242,8 @@ class _ChangedSite:
         """At most this much is added to the solved program's bills and penalties. None where that is unknown."""
         planning, horizon, meters = self._planning, self._planning.horizon, self._planning.meter_groups
         before_kw, after_kw = self._solved_kw[meters], self._net_kw[meters]
-        buy, sell = horizon.buy_per_kwh[horizon.tariff[meters]], horizon.sell_per_kwh[horizon.tariff[meters]]
+        tariff = horizon.tariff[meters]
+        buy, sell = horizon.buy_per_kwh[tariff], horizon.sell_per_kwh[tariff]
         per_hour = (buy - sell) * (np.maximum(after_kw, 0) - np.maximum(before_kw, 0)) + sell * (after_kw - before_kw)
         cost = (float(per_hour.sum()) + self._added_penalty_per_hour()) * horizon.step_h
         cost += unpaid_export(planning, after_kw, batteries)
@@ -258,7 +282,7 @@ def unpaid_export(planning: PlanningInputs, meter_kw: Floats, batteries: Profile
         return 0.0
     fed_kw = planning.tree.totals_of(batteries.group, np.maximum(-batteries.power_kw, 0))[meters]
     pay_per_kwh = np.maximum(horizon.sell_per_kwh[horizon.tariff[meters]], 0)
-    return float((pay_per_kwh * np.clip(-meter_kw, 0, fed_kw)).sum()) * horizon.step_h
+    return float((pay_per_kwh * np.minimum(np.maximum(-meter_kw, 0), fed_kw)).sum()) * horizon.step_h
 
 
 def _kept_share(excess: Floats, flow: Floats) -> Floats:

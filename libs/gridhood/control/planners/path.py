@@ -15,7 +15,7 @@ from gridhood.control.planners.decomposition.planner import plan_by_decompositio
 from gridhood.control.planners.decomposition.street.planner import plan_as_street
 from gridhood.control.planners.evaluation import Fleet, evaluate
 from gridhood.control.planners.optimal import Planned, Task, run_planner
-from gridhood.control.planners.uncertain_storage import noting_too_many_meters, with_thresholds
+from gridhood.control.planners.uncertain_storage import may_have_thresholds, noting_too_many_meters, with_thresholds
 from gridhood.control.planning_inputs import look_ahead
 from gridhood.core.keys import seconds
 from gridhood.devices.battery.kind import BATTERY
@@ -78,12 +78,17 @@ def _plan_with(task: Task, aggregation: Aggregation | None) -> Planned | None:
     solved_task = replace(task, planning=aggregation.planning) if aggregation else task
     if (solved := run_planner(solved_task)) is None:
         return None
-    if (plan := with_thresholds(solved_task, solved)) and (planned := _completed(task, solved, plan, aggregation)):
+    if solved.plan.schedules[BATTERY] is None or not (aggregation or may_have_thresholds(task.planning, solved)):
+        return solved
+    is_plain = task.controller.type == "optimal" and solved.minimises_bills
+    own = Fleet.in_program(solved.site) if is_plain else Fleet.of(solved.site.planning)
+    plan = with_thresholds(solved_task, solved, own)
+    if plan and (planned := _completed(task, solved, own, plan, aggregation)):
         return planned
-    return _completed(task, solved, solved.plan, aggregation) if aggregation else solved
+    return _completed(task, solved, own, solved.plan, aggregation) if aggregation else solved
 
 
-def _completed(task: Task, solved: Planned, plan: Plan, aggregation: Aggregation | None) -> Planned | None:
+def _completed(task: Task, solved: Planned, own: Fleet, plan: Plan, aggregation: Aggregation | None) -> Planned | None:
     """A plan whose batteries' schedule is not the solved program's, with a row for each battery and with its gap.
 
     gap = (the solution - its relaxation) + (the new schedule - the solved one) + (that relaxation - the whole's bound)
@@ -98,8 +103,8 @@ def _completed(task: Task, solved: Planned, plan: Plan, aggregation: Aggregation
     if not (solved.minimises_bills or task.is_handed_out):
         return replace(solved, plan=replace(plan, gap=None))
 
-    before = Fleet.of(solved.site.planning, changed)
-    fleet = Fleet.of(task.planning, changed[aggregation.pool]) if aggregation else before
+    before = own.only(changed)
+    fleet = Fleet.of(task.planning).only(changed[aggregation.pool]) if aggregation else before
     before_kw, wanted = solved_schedule.power_kw[changed], plan.schedules[BATTERY]
     assert wanted
     evaluation = evaluate(solved, before.drawing(before_kw), fleet, wanted.power_kw[fleet.chosen])

@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhood.control.planners.aggregation import pooled_batteries
+from gridhood.control.planners.evaluation import Fleet
 from gridhood.control.planners.optimal import Planned
 from gridhood.core.arrays import Bools, Floats, Ints
-from gridhood.devices.battery.constraints import value_left_per_kwh
 from gridhood.devices.battery.hedging import FACED, STORE
 from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.battery.model import Batteries
-from gridhood.devices.battery.refilling import refill_per_kwh
 from gridhood.devices.generator.kind import GENERATOR
 from gridhood.devices.planning import PlanningInputs
 from gridhood.lp.horizon import Horizon
@@ -32,18 +31,18 @@ class Stores:
     faced: np.ndarray  # of `FACED`, [store, step]
 
     @classmethod
-    def of(cls, planning: PlanningInputs, solved: Planned, chosen: Bools) -> "Stores | None":
-        """Of the chosen batteries, which include all that share a meter with one. None if no meter suits."""
+    def of(cls, planning: PlanningInputs, solved: Planned, fleet: Fleet) -> "Stores | None":
+        """Of the fleet's batteries, which include all that share a meter with one. None if no meter suits."""
         batteries, energy_kwh, horizon = planning.known[BATTERY], planning.states[BATTERY], planning.horizon
         meter_of = solved.site.network.meter_above[batteries.group]
         # Export must not pay more than import costs.
         is_convex = (horizon.sell_per_kwh - np.maximum(horizon.buy_per_kwh, 0)).max(axis=1) <= 0
-        fits = chosen & is_convex[horizon.tariff[meter_of]]
+        fits = fleet.chosen & is_convex[horizon.tariff[meter_of]]
         fits &= (energy_kwh > batteries.low_kwh - NOISE) & (energy_kwh < batteries.high_kwh + NOISE)
         if (pools := _Pools.of(planning, meter_of, fits)) is None:
             return None
         faced = _faced(planning, solved, pools)
-        return cls(pools.store_of, pools.meter, _rows(planning, pools, faced["buy_per_kwh"]), faced)
+        return cls(pools.store_of, pools.meter, _rows(planning, pools, fleet, faced["buy_per_kwh"]), faced)
 
 
 def later_steps(horizon: Horizon) -> int:
@@ -113,15 +112,15 @@ class _Pools:
 _latest: tuple[tuple[Batteries, Tree], bytes, _Pools | None] | None = None
 
 
-def _rows(planning: PlanningInputs, pools: _Pools, buy_per_kwh: Floats) -> np.ndarray:
+def _rows(planning: PlanningInputs, pools: _Pools, fleet: Fleet, buy_per_kwh: Floats) -> np.ndarray:
     horizon, batteries, rows = planning.horizon, pools.batteries, pools.rows.copy()
     rows["level"] = (pools.over_batteries(np.add, planning.states[BATTERY]) - batteries.low_kwh) / rows["usable_kwh"]
     if horizon.stop + later_steps(horizon) == horizon.timeline.steps:
         rows["owed_per_kwh"] = buy_per_kwh.max(axis=1) / batteries.charge_efficiency + horizon.dearest_per_kwh
         return rows
-    rows["left_per_kwh"] = left_per_kwh = value_left_per_kwh(batteries, horizon, planning.tree)
-    refill = pools.over_batteries(np.minimum, refill_per_kwh(planning, planning.known[BATTERY]))
-    rows["owed_per_kwh"] = np.maximum(left_per_kwh, refill)
+    by_battery = np.zeros((len(fleet.chosen), 2))
+    by_battery[fleet.chosen, 0], by_battery[fleet.chosen, 1] = fleet.end.above_per_kwh, fleet.end.below_per_kwh
+    rows["left_per_kwh"], rows["owed_per_kwh"] = pools.over_batteries(np.minimum, by_battery).T
     return rows
 
 

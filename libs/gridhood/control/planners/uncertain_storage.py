@@ -11,6 +11,7 @@ import numpy as np
 
 from gridhood.control.approximation import THRESHOLDS
 from gridhood.control.plan import Plan
+from gridhood.control.planners.evaluation import Fleet
 from gridhood.control.planners.optimal import Planned, Task
 from gridhood.control.planners.stores import Stores, later_steps
 from gridhood.core.arrays import Bools, Floats, Ints
@@ -28,16 +29,16 @@ _LATER_BLOCK_H = 1.0  # those of the day after the horizon
 _CERTAIN_SHARE = 0.01  # of the usable energy: with less error than this in a day, the program's dispatch stands
 
 
-def with_thresholds(task: Task, solved: Planned, chosen: Bools | None = None) -> Plan | None:
+def with_thresholds(task: Task, solved: Planned, fleet: Fleet) -> Plan | None:
     """The plan, with thresholds for the batteries that suit them and the dispatch that these are expected to give.
 
-    Only the `chosen` batteries are considered, by default all. None if thresholds suit no battery. The plan's gap is
+    Only the fleet's batteries are considered. None if thresholds suit no battery. The plan's gap is
     still that of the solved program.
     """
     planning, schedule = task.planning, solved.plan.schedules[BATTERY]
-    if schedule is None or not _suits(planning, solved) or _has_too_many_meters(planning):
+    if schedule is None or not may_have_thresholds(planning, solved) or _has_too_many_meters(planning):
         return None
-    stores = Stores.of(planning, solved, np.ones(len(schedule.watches), bool) if chosen is None else chosen)
+    stores = Stores.of(planning, solved, fleet)
     if stores is None:
         return None
     tables, is_valued = _valued(task, stores)
@@ -50,7 +51,7 @@ def with_thresholds(task: Task, solved: Planned, chosen: Bools | None = None) ->
 
 def noting_too_many_meters(solved: Planned, planning: PlanningInputs) -> Planned:
     """With a warning if the site is too large for thresholds."""
-    if not (_has_too_many_meters(planning) and _suits(planning, solved)):
+    if not (_has_too_many_meters(planning) and may_have_thresholds(planning, solved)):
         return solved
     warning = (
         f"More than {MOST_METERS} meters have a battery, so the batteries keep to the plan on the mean forecast and "
@@ -59,7 +60,7 @@ def noting_too_many_meters(solved: Planned, planning: PlanningInputs) -> Planned
     return replace(solved, plan=replace(solved.plan, warnings=[*solved.plan.warnings, warning]))
 
 
-def _suits(planning: PlanningInputs, solved: Planned) -> bool:
+def may_have_thresholds(planning: PlanningInputs, solved: Planned) -> bool:
     horizon, timeline = planning.horizon, planning.horizon.timeline
     if horizon.exact or not solved.minimises_bills:
         return False

@@ -69,6 +69,7 @@ class BatteryConstraints(Constraints[BatterySchedule]):
         horizon = network.horizon
         owner, step = np.divmod(np.arange(len(batteries.device) * horizon.steps), horizon.steps)
         left_per_kwh = value_left_per_kwh(batteries, horizon, network.tree)
+        self.left_per_kwh, self.refill_per_kwh = left_per_kwh, refill_per_kwh
 
         flows = self._add_flows(owner, step)
         self.columns = self._add_energy(flows, energy_kwh, left_per_kwh)

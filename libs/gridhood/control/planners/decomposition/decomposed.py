@@ -23,7 +23,7 @@ class Decomposed:
 
     def completed(self, task: Task) -> Planned | None:
         """With thresholds for the batteries that suit them. None if it is to be handed out, and cannot be."""
-        plan = with_thresholds(task, self.solved, self.fleet.chosen)
+        plan = with_thresholds(task, self.solved, self.fleet)
         if not (plan and (evaluation := self._of_thresholds(task, replace(self.solved, plan=plan)))):
             plan, evaluation = self.solved.plan, self._of_dispatch(task)
         gap = None

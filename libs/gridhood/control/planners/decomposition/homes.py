@@ -41,7 +41,7 @@ class Homes:
         chosen = _can_stand_alone(planning, meter)
         if chosen.sum() < DECOMPOSE_FROM:
             return None
-        fleet, meter = Fleet.of(planning, chosen), meter[chosen]
+        fleet, meter = Fleet.of(planning).only(chosen), meter[chosen]
         is_limited = np.isfinite(np.minimum(tree.import_limit_kw.lowest(), tree.export_limit_kw.lowest()))
         shared = tree.nearest(is_limited | (tree.parent < 0))[tree.parent[meter]]
         first, pool = _pools(planning, fleet.batteries, meter, shared)

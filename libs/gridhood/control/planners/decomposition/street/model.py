@@ -123,7 +123,7 @@ class Street:
 
         group = np.append(groups, pools)
         is_real = np.arange(len(group)) < len(groups)
-        fleet = Fleet.of(planning, np.ones(len(batteries.device), bool))
+        fleet = Fleet.of(planning)
         end, is_need = _end_value(planning, fleet)
         street = cls(
             site=site,
