@@ -7,7 +7,7 @@ from gridhood.studies.findings import view_of
 from gridhood.studies.money import Asset, payback_years, present_value
 from gridhood.studies.size import study as sizing
 from gridhood.studies.size.designs import Design, least_overstated
-from tests.studies.sites import garage, house, opened
+from tests.studies.sites import DAY, garage, house, opened
 
 PLAIN = {"lifetime_years": 10, "ageing_percent": 0, "upkeep_percent": 0, "step": 1}
 PV = PLAIN | {"path": "grid/roof", "price": 500, "most": 20}
@@ -92,6 +92,9 @@ def sized_as_a_large_site(monkeypatch, site, **terms):
 
 def test_a_large_site_runs_no_design_that_loses_even_with_hindsight(monkeypatch):
     site = house() | {"controllers": [{"name": "told", "type": "optimal", "foresight": "perfect"}]}
+    # This car leaves short under every design, which is no reason to run them all.
+    stay = {"arrival": f"{DAY['start'][:10]}T02:00", "departure": f"{DAY['start'][:10]}T03:00", "energy_kwh": 5}
+    site["grid"]["devices"].append({"id": "car", "type": "charger", "max_kw": 1, "sessions": [stay]})
     study, full = sized_as_a_large_site(monkeypatch, site, controller="told")
     summary = study.summary
     assert [(one["pv_kw"], one["battery_kwh"]) for one in summary["designs"]] == [(14, 10), (0, 0)]

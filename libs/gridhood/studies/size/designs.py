@@ -139,10 +139,6 @@ class Appraisal:
         return [*bought, Asset(equipment * change.price, (0 if bought else saving) - change.per_year)]
 
     @property
-    def leaves_unmet(self) -> bool:
-        return self.outcome.unmet_kwh > self.slack_kwh
-
-    @property
     def slack_kwh(self) -> float:
         """Unmet demand up to this counts as none."""
         return max(UNMET_SLACK * self.outcome.kpi("consumption_kwh"), NOTICEABLE_KWH)
@@ -151,8 +147,7 @@ class Appraisal:
         """Whether its run tells how another design would fare: it serves the site, and differs only in sizes."""
         own = self.design
         has_all = all(own_size or not size for own_size, size in zip(own[:2], other[:2], strict=True))
-        serves = not self.shortcoming and not self.leaves_unmet
-        return serves and has_all and own != NOTHING and own.connection == other.connection
+        return not self.shortcoming and has_all and own != NOTHING and own.connection == other.connection
 
     @property
     def investment(self) -> float:

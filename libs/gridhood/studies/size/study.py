@@ -227,6 +227,8 @@ class _Search:
             return False
         self._dispatcher.announce("Comparing designs with hindsight", self._room + 2, quick=self._room + 2)
         today, leading, own = self._dispatcher.run([self.job(one, "bound") for one in (NOTHING, best.design, design)])
+        if best.outcome.unmet_kwh - own.unmet_kwh > best.slack_kwh:  # it may serve more, which the report would say
+            return False
         overstated, foreseen = self.saving(today, leading) - best.saving, self.saving(today, own)
         estimate = Appraisal(design, self._question, own, foreseen - overstated, self._pv_share(design), None)
         if estimate.npv_if(saving=foreseen - least_overstated(overstated, best.design, design)) >= best.npv:

@@ -154,9 +154,9 @@ class SizeFindings:
     def _lacking(self) -> str | None:
         """Designs only have to serve as well as today's site, which may be badly."""
         best = self.ranked[0]
-        if not best.leaves_unmet:
-            return None
         lacking_kwh, slack_kwh = best.outcome.unmet_kwh, best.slack_kwh
+        if lacking_kwh <= slack_kwh:
+            return None
         least = min(self.ranked, key=lambda appraisal: (round(appraisal.outcome.unmet_kwh / slack_kwh), -appraisal.npv))
         text = f"This choice is by money alone: it leaves {amount(lacking_kwh, 'kWh')} of the period's demand unmet. "
         if lacking_kwh - least.outcome.unmet_kwh <= slack_kwh:
