@@ -149,8 +149,7 @@ class EventLoop:
         if "ignoring-charger" in began | ended:
             plant.is_ignoring[:] = False
             if "ignoring-charger" in began and len(plant.delivered_kwh):
-                lack_kwh = np.append(plant.inputs.models[CHARGER].sessions.need_kwh - plant.delivered_kwh, -np.inf)
-                plant.is_ignoring[lack_kwh[plant.session].argmax()] = True
+                plant.is_ignoring[_neediest_held_back(plant)] = True
             plant.advance(plant.now_s)
         if "lost-optimiser" in began:
             self._optimiser.kill()
@@ -183,3 +182,11 @@ def _bookings_of(inputs: Inputs) -> list[tuple[Booking, float, float]]:
             booking = Booking(str(len(found)), path, arrival_s, departure_s, need_kwh, made_s)
             found.append((booking, float(booked.known_from[row]), float(until[row])))
     return found
+
+
+def _neediest_held_back(plant: Plant) -> int:
+    """The charger whose car lacks most. One that is allowed full power has no limit to ignore, so it comes last."""
+    sessions = plant.inputs.models[CHARGER].sessions
+    lack_kwh = np.append(sessions.need_kwh - plant.delivered_kwh, -np.inf)[plant.session]
+    is_held_back = (lack_kwh > 1e-3) & (plant.limit_kw < 0.9 * sessions.max_kw[plant.session])
+    return int(np.lexsort((-lack_kwh, ~is_held_back))[0])
