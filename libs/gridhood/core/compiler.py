@@ -187,7 +187,7 @@ class _Part(registry.CPUDispatcher):  # type: ignore[misc]
 
 
 class _PartLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
-    """The code of a part, which only becomes machine code within its callers. That halves the time to compile."""
+    """The code of a part, which only becomes machine code within its callers. That compiles much faster."""
 
     _finalized = False
 

@@ -28,9 +28,15 @@ def remember(inputs: Inputs, site_state: SiteState, steps: Steps) -> None:
 
 
 def _storage_flows(inputs: Inputs, meters: Ints, net_kw: Floats, steps: Steps) -> StorageFlows:
-    batteries, devices = inputs.models[BATTERY], inputs.devices
-    figures = batteries.charge_efficiency * batteries.from_grid_share, batteries.discharge_efficiency, batteries.low_kwh
-    storage = Storage(inputs.tree, devices.group, np.array(devices.types) == "charger", batteries.device, *figures)
+    if Storage not in inputs.derived:
+        inputs.derived[Storage] = _storage_of(inputs)
+    storage: Storage = inputs.derived[Storage]
     return storage.flows(
         meters, net_kw, steps.device_kw.T, steps.channels_of(BATTERY, inputs).T, inputs.timeline.step_h
     )
+
+
+def _storage_of(inputs: Inputs) -> Storage:
+    batteries, devices = inputs.models[BATTERY], inputs.devices
+    figures = batteries.charge_efficiency * batteries.from_grid_share, batteries.discharge_efficiency, batteries.low_kwh
+    return Storage(inputs.tree, devices.group, np.array(devices.types) == "charger", batteries.device, *figures)

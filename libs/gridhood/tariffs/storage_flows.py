@@ -81,18 +81,18 @@ class Storage:
 
     def flows(self, meters: Ints, net_kw: Floats, device_kw: Floats, stored_kwh: Floats, step_h: float) -> StorageFlows:
         """Behind the groups `meters`, from tables [meter, step], [device, step] and [battery, step]. NaN is unknown."""
-        group = self.device_group[self.device]
-
-        def total(groups: Ints, values: Floats) -> Floats:
-            return self.tree.totals_of(groups, values)[meters]
-
-        held_kwh = total(group, np.maximum(stored_kwh - self.low_kwh[:, None], 0) * self.discharge_efficiency[:, None])
-        count = total(group, np.ones(len(group)))
+        steps = device_kw.shape[1]
+        own = np.empty((len(self.device), 2 * steps + 2))  # side by side, since each sum costs more than its arithmetic
+        own[:, :steps] = device_kw[self.device]
+        own[:, steps:-2] = np.maximum(stored_kwh - self.low_kwh[:, None], 0) * self.discharge_efficiency[:, None]
+        own[:, -2], own[:, -1] = self.charge_efficiency * self.discharge_efficiency, 1
+        total = self.tree.totals_of(self.device_group[self.device], own)[meters]
+        fed_back_kw = np.maximum(-device_kw[self.feeds_back], 0)
         return StorageFlows(
             net_kw=net_kw,
-            battery_kw=total(group, device_kw[self.device]),
-            fed_back_kw=total(self.device_group[self.feeds_back], np.maximum(-device_kw[self.feeds_back], 0)),
-            held_kwh=np.where(np.isnan(held_kwh), np.inf, held_kwh),
-            round_trip=total(group, self.charge_efficiency * self.discharge_efficiency) / np.maximum(count, 1),
+            battery_kw=total[:, :steps],
+            fed_back_kw=self.tree.totals_of(self.device_group[self.feeds_back], fed_back_kw)[meters],
+            held_kwh=np.fmin(total[:, steps:-2], np.inf),
+            round_trip=total[:, -2] / np.maximum(total[:, -1], 1),
             step_h=step_h,
         )

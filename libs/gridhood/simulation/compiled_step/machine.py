@@ -125,6 +125,8 @@ class Machine:
             rows["per_kw"][:, :KW] = phases.a_per_kw(stepper.group, wiring)
         if stepper not in self.others:  # its ranks never change
             put_ranges(rows, stepper.flexibility(rows["power_kw"]))
+        elif not np.array_equal(rows["group"], self._steps.devices.group[device]):  # compiled code checks no index
+            raise ValueError(f"The `group` of {type(stepper).__name__} is not that of its `device`.")
 
     @property
     def rows(self) -> Steered:
