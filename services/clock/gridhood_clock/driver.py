@@ -11,6 +11,7 @@ from gridhood.results.early_answer import early_controllers
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
 from gridhood_clock.controller_run import CHECKPOINT_EVERY_S, ControllerRun, Superseded
+from gridhood_clock.early import wait_for_early_answer
 from gridhood_clock.pace import Pace
 from gridhood_clock.record import NoSuchRun, RunRecord, locked_run, read_run
 from gridhood_clock.simulators import Simulators
@@ -103,7 +104,7 @@ class Driver:
                 watch = group.create_task(self._watch(run.plan_is_late))
                 early = early_controllers(inputs.timeline, specs)
                 tasks = [group.create_task(self.controllers[name].run()) for name in early]
-                await self._head_start(tasks)
+                await self._head_start(run, early, tasks)
                 tasks += [group.create_task(one.run()) for name, one in self.controllers.items() if name not in early]
                 await asyncio.wait(tasks)
                 watch.cancel()
@@ -112,14 +113,19 @@ class Driver:
         finally:
             self.controllers = {}
 
-    async def _head_start(self, early: list[asyncio.Task[None]]) -> None:
-        """Waits for the controllers of the early answer, whose processes would give way to the planners' all along.
+    async def _head_start(self, run: RunRecord, early: list[str], tasks: list[asyncio.Task[None]]) -> None:
+        """Waits for the early answer. The processes that simulate and record it would give way to the planners'.
 
         A pause or a set speed ends the wait, since every controller must then reach the same step.
         """
         if not early:
             return
-        ends = [asyncio.create_task(asyncio.wait(early)), asyncio.create_task(self._pace.held_back())]
+
+        async def answered() -> None:
+            await asyncio.wait(tasks)
+            await wait_for_early_answer(self._service.peers, run, early)
+
+        ends = [asyncio.create_task(answered()), asyncio.create_task(self._pace.held_back())]
         try:
             await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
         finally:

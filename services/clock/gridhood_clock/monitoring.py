@@ -18,6 +18,7 @@ from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.simulator import start
 from gridhood.simulation.steps import Steps
 from gridhood_clock.checkpoint_state import load_state
+from gridhood_clock.early import ask_early_answer
 from gridhood_clock.record import RunRecord, read_run
 from gridhood_clock.run_state import RunState, run_state
 from gridhood_clock.tables import checkpoints
@@ -150,9 +151,7 @@ def monitoring_routes(database: Database, peers: Peers) -> APIRouter:
         names = early_controllers(timeline, [ControllerSpec.model_validate(spec) for spec in run.specs])
         if names and not run.live and all(run.steps_done.get(name) == timeline.steps for name in names):
             with suppress(Unavailable):  # the run goes on without that service, and so does following it
-                asked = {"inputs": run.parts["inputs"], "controller": names}
-                response = await peers.call("kpi", "GET", f"/internal/runs/{id}/early-answer", params=asked)
-                return EarlyAnswerBody(answer=response.json())
+                return EarlyAnswerBody(answer=await ask_early_answer(peers, run, names))
         return EarlyAnswerBody()
 
     @router.get("/log")
