@@ -20,7 +20,7 @@ from gridhood.lp.solving import Solution
 _FEWEST_ROUNDS, _MOST_ROUNDS = 100, 300
 _WORK = 1_200_000  # rounds x homes x steps, between those
 # The shares of the shared limits that are kept free for what the iteration has not balanced, try by try.
-_MARGINS = (0.0004, 0.002, 0.008)
+_MARGINS = (0.0004, 0.002, 0.008, 0.008, 0.016)
 _QUOTAS_MARGIN = 0.75  # of that share, which the batteries' quotas leave free too
 _CATCHING_UP_H = 2
 

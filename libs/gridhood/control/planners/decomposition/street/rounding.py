@@ -24,7 +24,7 @@ CAR_STEP = np.dtype([(name, float) for name in ("relaxed_kw", "min_kw", "max_kw"
 ROOM = np.dtype(
     [
         ("spare_kw", float),  # beside the relaxation, with the cars that are rounded so far
-        ("firm_kw", float),  # for the cars' minimum power, if no battery charges
+        ("firm_kw", float),  # for steps that are switched on, if no battery charges
         ("crowding_per_kw", float),  # what each kW beyond the spare adds to the price
     ]
 )
@@ -46,7 +46,8 @@ def rounded_bounds(street: Street, relaxed: Relaxed) -> tuple[Floats, Floats]:
     flow_kw, dearest_per_kwh = relaxed.net_kw - homes.base_kw, street.site.planning.horizon.dearest_per_kwh
     rooms = np.empty(shared.base_kw.shape, ROOM)
     rooms["spare_kw"] = shared.limit_kw - street.shared_kw(flow_kw)
-    rooms["firm_kw"] = shared.limit_kw - street.shared_kw(np.minimum(flow_kw - relaxed.car_kw, 0))
+    staying_kw = relaxed.car_kw * (relaxed.car_kw >= cars.min_kw) * np.isinf(cars.short_per_kwh)[:, None]
+    rooms["firm_kw"] = shared.limit_kw - street.shared_kw(staying_kw + np.minimum(flow_kw - relaxed.car_kw, 0))
     rooms["crowding_per_kw"] = relaxed.price_per_kwh[ruled].mean() / np.maximum(shared.limit_kw, 1)
     _round(steps, cars.need_kwh[ruled] / street.step_h, homes.above[ruled], rooms, shared.above, dearest_per_kwh)
     low_kw, high_kw = np.zeros_like(cars.max_kw), cars.max_kw.copy()
@@ -97,7 +98,7 @@ def _round(
                 can_finish = at > last and owed > _FINISHING_KW and step.relaxed_kw > 0
                 if step.max_kw > step.high_kw and (is_needed or owed > step.min_kw / 2 or can_finish):
                     per_kwh = _price(step, rooms, above, node, at)
-                    if per_kwh < best_per_kwh:
+                    if per_kwh < best_per_kwh and (is_needed or per_kwh < _NO_ROOM_PER_KWH):
                         best, best_per_kwh = at, per_kwh
             if best < 0:
                 break
@@ -123,7 +124,7 @@ def _switch_on(step: Any, rooms: Any, above: Any, node: int, at: int) -> float:
     """Gives the power that it takes of the small amounts."""
     step.low_kw, step.high_kw = step.min_kw, step.max_kw
     taken_kw = step.min_kw if step.relaxed_kw < step.min_kw else 0.0
-    _book(rooms, above, node, at, taken_kw, step.min_kw)
+    _book(rooms, above, node, at, taken_kw, taken_kw)
     return taken_kw
 
 
