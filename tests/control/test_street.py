@@ -130,3 +130,28 @@ def test_nor_are_two_cars_in_one_home():
     session = {"arrival": "2025-03-10T18:00", "departure": "2025-03-11T07:00", "energy_kwh": 5}
     house["devices"] += [{"id": f"car{n}", "type": "charger", "max_kw": 11, "sessions": [session]} for n in (1, 2)]
     assert Street.of(task_at(site, 7).planning) is None
+
+
+def test_cars_charge_early_where_a_busy_day_would_lack_room(monkeypatch):
+    """With no day seen yet, any free charger may be taken."""
+    monkeypatch.setattr("gridhood.control.planners.uncertain_storage.MOST_METERS", 0)
+    site = street(2, 1, 16, batteries=True, own_meters=True)
+    site["period"] |= {"step": "30min", "history": "0d"}
+    task = task_at(site, 7)
+    assert len(Street.of(task.planning).cars.headroom.slack)
+    plan = plan_as_street(task).plan
+    cost, least, _ = costs_in_the_whole_program(task.planning, plan)
+    assert cost - least <= min(plan.gap + 0.05, 0.01 * 16)
+
+
+def test_under_a_peak_batteries_make_up_for_missing_sun_in_the_last_two_hours():
+    site = street(1, 1, 16, batteries=True, own_meters=True, roofs=True)
+    site["period"] |= {"start": "2025-06-09T10:00", "end": "2025-06-10T10:00", "step": "1h"}
+    site["tariffs"]["dynamic"]["peak"] = {"per_kw": 4, "window": "month"}
+    site["grid"]["groups"][0]["groups"][0]["devices"][-1] |= {"initial_soc": 0.1, "final_soc": 1}
+    planned = plan_as_street(task_at(site, 18))
+    schedule = planned.plan.schedules[BATTERY]
+    stores_surplus = (schedule.power_kw > 0.01) & (planned.net_kw[schedule.watches] < 1e-7)
+    assert stores_surplus[:, -2:].any()
+    assert stores_surplus[:, :-2].any()
+    assert ((schedule.low_kw > 0) == (np.arange(6) >= 4))[stores_surplus].all()
