@@ -18,6 +18,7 @@ from gridhood.control.planners.site_program import SiteProgram
 from gridhood.control.planning_inputs import look_ahead
 from gridhood.control.site_state import SiteState
 from gridhood.devices.battery.kind import BATTERY
+from gridhood.devices.charger.headroom import FreeChargers
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.forecasting.issues import issued_on_demand
 from gridhood.lp.highs import Highs
@@ -51,11 +52,15 @@ def random_site(seed):
 
 
 def task_at(site, hour):
+    """The cars that have come by then have not yet charged."""
     inputs = inputs_of(site)
     day = inputs.timeline.steps_per_day
     first = hour * day // 24
     steps = min(day, inputs.timeline.steps - first)
     planning = look_ahead(inputs, issued_on_demand(inputs), SiteState.at(inputs, first), steps, False)
+    cars = planning.known[CHARGER]
+    cars = replace(cars, gained_kwh=np.zeros_like(cars.gained_kwh))
+    planning = replace(planning, known=planning.known.replaced(CHARGER, cars))
     return Task(inputs, planning, ControllerSpec.model_validate("smart"), is_handed_out=True)
 
 
@@ -133,11 +138,16 @@ def test_nor_are_two_cars_in_one_home():
 
 
 def test_cars_charge_early_where_a_busy_day_would_lack_room(monkeypatch):
-    """With no day seen yet, any free charger may be taken."""
+    """With no day seen yet, two free chargers of 11 kW may be taken at any time."""
     monkeypatch.setattr("gridhood.control.planners.uncertain_storage.MOST_METERS", 0)
     site = street(2, 1, 16, batteries=True, own_meters=True)
-    site["period"] |= {"step": "30min", "history": "0d"}
-    task = task_at(site, 7)
+    site["period"]["step"] = "30min"
+    task = task_at(site, 9)
+    cars = task.planning.known[CHARGER]
+    feeder = np.ones(2, np.int64)
+    expected = replace(cars.expected, free=FreeChargers(1.0, feeder, np.zeros(2), np.full(2, 11.0)))
+    doubting = task.planning.known.replaced(CHARGER, replace(cars, expected=expected))
+    task = replace(task, planning=replace(task.planning, known=doubting))
     assert len(Street.of(task.planning).cars.headroom.slack)
     plan = plan_as_street(task).plan
     cost, least, _ = costs_in_the_whole_program(task.planning, plan)
@@ -146,10 +156,12 @@ def test_cars_charge_early_where_a_busy_day_would_lack_room(monkeypatch):
 
 def test_under_a_peak_batteries_make_up_for_missing_sun_in_the_last_two_hours():
     site = street(1, 1, 16, batteries=True, own_meters=True, roofs=True)
-    site["period"] |= {"start": "2025-06-09T10:00", "end": "2025-06-10T10:00", "step": "1h"}
+    site["period"] |= {"start": "2025-06-09T12:00", "end": "2025-06-10T12:00", "step": "1h"}
     site["tariffs"]["dynamic"]["peak"] = {"per_kw": 4, "window": "month"}
-    site["grid"]["groups"][0]["groups"][0]["devices"][-1] |= {"initial_soc": 0.1, "final_soc": 1}
-    planned = plan_as_street(task_at(site, 18))
+    (house,) = site["grid"]["groups"][0]["groups"]
+    load, _, roof, battery = house["devices"]
+    house["devices"] = [load, roof, battery | {"initial_soc": 0.1, "final_soc": 0.7}]
+    planned = plan_as_street(replace(task_at(site, 18), is_handed_out=False))
     schedule = planned.plan.schedules[BATTERY]
     stores_surplus = (schedule.power_kw > 0.01) & (planned.net_kw[schedule.watches] < 1e-7)
     assert stores_surplus[:, -2:].any()

@@ -70,7 +70,7 @@ NODE = np.dtype(
 # A row of `Headroom`, whose terms end at `stop`.
 ROW = np.dtype(
     [
-        *[(name, float) for name in ("early", "put_off_per_kwh", "price_per_kwh", "slope")],
+        *[(name, float) for name in ("early", "put_off_per_kwh", "price_per_kwh", "slope", "lacking")],
         *[(name, np.int64) for name in ("slack", "stop")],
     ]
 )
@@ -267,8 +267,12 @@ def _move_row_price(blocks: Any, cells: Any, rows: Any, terms: Any, number: int)
         car_kw = _within(wanted_kw, cell.car_low_kw[lane], cell.car_high_kw[lane])
         lacking -= term.weight * car_kw
         slope += term.weight * term.weight * block.give[lane] * (1.0 if car_kw == wanted_kw else _SHARED_DAMPING)
+    row.lacking, put_off = lacking, 0.0
     for other in range(len(rows)):
-        most_per_kwh -= rows[other].price_per_kwh if other != number and rows[other].slack == row.slack else 0.0
+        if other != number and rows[other].slack == row.slack:
+            most_per_kwh, put_off = most_per_kwh - rows[other].price_per_kwh, _higher(put_off, rows[other].lacking)
+    if lacking < put_off and row.price_per_kwh > most_per_kwh - 1e-9:  # the price goes to the row that lacks most
+        lacking -= put_off
     row.slope = _higher(slope + 1e-9, _SLOPE_KEPT * row.slope)
     price_per_kwh = _within(row.price_per_kwh + lacking / row.slope, 0.0, _higher(most_per_kwh, 0.0))
     for at in range(first, row.stop):
