@@ -108,3 +108,10 @@ def test_a_car_on_an_island_gets_only_what_an_inner_cable_carries(run, controlle
     car = charger("car", 4, stay(0, 2, 8))
     outcome = run(controller, [1, 1], [car], groups=[shed], outages=[{"start": at(0), "end": at(2)}])
     assert (outcome.kpis["overload_kwh"], outcome.kpis["ev_unmet_kwh"]) == approx((0, 6), abs=1e-5)
+
+
+def test_a_heater_heats_as_late_as_the_cheap_hours_allow(run):
+    """It lags by 2 kWh, and the last cheap hour makes that up, serves its own 1 kWh and leads by 2."""
+    heater = {"id": "tank", "type": "thermal", "nominal_kw": 1, "max_kw": 6, "tolerance_kwh": 2}
+    power_kw = run("smart", [1, 1, 1, 5, 5, 5, 5], [heater])["tank"]
+    assert power_kw[:3] == approx([0, 0, 5], abs=1e-4)

@@ -92,7 +92,8 @@ class ThermalConstraints(Constraints[ThermalSchedule]):
         ceiling_kwh = thermals.ceiling_kwh.between(horizon.first, horizon.stop)
 
         most_kw = thermals.most_kw(horizon.first, horizon.stop).ravel()
-        power = program.columns(len(owner), upper=most_kw)
+        # Among equal prices it heats late, which keeps room for a surplus that the forecast did not see.
+        power = program.columns(len(owner), upper=most_kw, cost=horizon.early_per_kwh[step] / 3 * step_h)
         socket = network.sockets(thermals.device, thermals.group)
         network.draw(socket[owner], step, power, most_kw)
 
