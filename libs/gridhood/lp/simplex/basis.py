@@ -26,6 +26,15 @@ class Vector(NamedTuple):
     marks: np.ndarray
 
 
+class Chains(NamedTuple):
+    """The etas' entries by position, newest first. An entry is named by its number plus one, so 0 ends a chain."""
+
+    newest: Indices  # by position
+    older: Indices  # by entry, like the next
+    eta: Indices
+    products: np.ndarray  # by eta: its entries times the vector, while that is set for a transposed solve
+
+
 class Basis(NamedTuple):
     """The basic variables, and the factors of their columns. A solution is written behind the last eta."""
 
@@ -37,12 +46,14 @@ class Basis(NamedTuple):
     diagonal: np.ndarray
     etas: Lines
     pivots: Entries  # by eta: its position, and its entry there
+    chains: Chains
     vector: Vector
 
 
 @compiled_part
 def empty_basis(size: int, entries: int) -> Basis:
     """For this many rows, and this many entries of L."""
+    room = 50 * size + 1
     return Basis(
         np.zeros(size, INDEX),
         np.zeros(size, INDEX),
@@ -50,8 +61,9 @@ def empty_basis(size: int, entries: int) -> Basis:
         empty_lines(size, entries),
         empty_lines(size, entries),
         np.zeros(size, np.float64),
-        empty_lines(_MAX_ETAS + 1, 50 * size + 1),
+        empty_lines(_MAX_ETAS + 1, room),
         empty_lines(INT(0), INT(_MAX_ETAS)).entries,
+        Chains(np.zeros(size, INDEX), np.empty(room, INDEX), np.empty(room, INDEX), np.zeros(_MAX_ETAS, np.float64)),
         Vector(np.zeros(size, np.float64), np.zeros(size // 32 + 1, INDEX)),
     )
 
@@ -62,7 +74,7 @@ def factorise(basis: Basis, matrix: Lines) -> Indices:
     size = len(basis.variable)
     given = np.zeros(size, INDEX)
     for row in range(size):
-        given[row], basis.position[row] = basis.variable[row], row
+        given[row], basis.position[row], basis.chains.newest[row] = basis.variable[row], row, 0
     select(matrix, given, basis.position, basis.columns)
     transpose(basis.columns, basis.rows)
     column_position, row_position = triangular_order(basis.columns, basis.rows)
@@ -95,10 +107,15 @@ def add_column(basis: Basis, matrix: Lines, variable: int, factor: float) -> Non
 
 
 @borrowing_part
-def set_for_transposed(basis: Basis, position: int, value: float) -> None:
-    """In the vector, whose marks then count from the last position."""
-    basis.vector.values[position] = value
+def add_for_transposed(basis: Basis, position: int, value: float) -> None:
+    """To the vector, whose marks then count from the last position."""
+    basis.vector.values[position] += value
     _mark(basis.vector, len(basis.variable) - 1 - position)
+    chains, name = basis.chains, basis.chains.newest[position]
+    while name:
+        at = INDEX(name - 1)
+        chains.products[chains.eta[at]] += value * basis.etas.entries[at]["value"]
+        name = chains.older[at]
 
 
 @borrowing_part
@@ -107,6 +124,10 @@ def exchange(basis: Basis, etas: int, entering: int, column: Entries, leaving: i
     basis.pivots[etas]["index"], basis.pivots[etas]["value"] = column[leaving]["index"], column[leaving]["value"]
     basis.etas.starts[etas + 1] = basis.etas.starts[etas] + len(column)
     basis.variable[column[leaving]["index"]] = entering
+    for at in range(basis.etas.starts[etas], basis.etas.starts[etas + 1]):
+        position = basis.etas.entries[at]["index"]
+        basis.chains.older[at], basis.chains.eta[at] = basis.chains.newest[position], etas
+        basis.chains.newest[position] = at + 1
 
 
 @borrowing_part
@@ -135,12 +156,12 @@ def solve_transposed(basis: Basis, etas: int) -> int:
     """y B = the vector. Gives the end of y's entries."""
     vector, starts, entries = basis.vector, basis.etas.starts, basis.etas.entries
     for eta in range(etas - 1, -1, -1):
-        position, product = basis.pivots[eta]["index"], 0.0
-        for at in range(starts[eta], starts[eta + 1]):
-            product += vector.values[entries[at]["index"]] * entries[at]["value"]
-        change = vector.values[position] - product
+        position = basis.pivots[eta]["index"]
+        change = vector.values[position] - basis.chains.products[eta]
         if change != 0:
-            set_for_transposed(basis, position, vector.values[position] + change / basis.pivots[eta]["value"])
+            add_for_transposed(basis, INT(position), change / basis.pivots[eta]["value"])
+    for eta in range(etas):
+        basis.chains.products[eta] = 0.0
     last = len(basis.variable) - 1
     _substitute(basis.rows, basis.diagonal, vector, last)
     return _take(vector, last, entries, INT(starts[etas]))

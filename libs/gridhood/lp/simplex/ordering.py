@@ -27,17 +27,22 @@ class _Side(NamedTuple):
 def triangular_order(columns: Lines, rows: Lines) -> tuple[Indices, Indices]:
     """The position of each column, which is `UNPLACED` for a spike, and of each row."""
     by_column, by_row = _side(columns), _side(rows)
-    front = _peel(by_row, by_column, INT(0), INT(1))
-    back = _peel(by_column, by_row, len(by_row.position) - 1, INT(-1))
+    size = len(by_row.position)
+    front = _peel(by_row, by_column, _all_ready(by_row), INT(0), INT(1))
+    back = _peel(by_column, by_row, _all_ready(by_column), size - 1, INT(-1))
+    unplaced, count = np.zeros(size, INDEX), size
+    for row in range(size):
+        unplaced[row] = row
     while back >= front:
-        busiest, most = 0, -1
-        for row in range(len(by_row.position)):
-            if by_row.position[row] == UNPLACED and by_row.left[row] > most:
-                busiest, most = row, by_row.left[row]
-        by_row.position[busiest] = back
-        for at in range(rows.starts[busiest], rows.starts[busiest + 1]):
-            by_column.left[rows.entries[at]["index"]] -= 1
-        back = _peel(by_column, by_row, back - 1, INT(-1))
+        busiest, most, kept = INDEX(0), -1, 0
+        for row in unplaced[:count]:
+            if by_row.position[row] == UNPLACED:
+                unplaced[kept] = row
+                kept += 1
+                if by_row.left[row] > most:
+                    busiest, most = row, by_row.left[row]
+        by_row.position[busiest], count = back, kept
+        back = _peel(by_column, by_row, _cross_out(by_column, rows, busiest, INT(0)), back - 1, INT(-1))
     return by_column.position, by_row.position
 
 
@@ -51,13 +56,19 @@ def _side(lines: Lines) -> _Side:
 
 
 @borrowing_part
-def _peel(own: _Side, other: _Side, position: int, direction: int) -> int:
-    """Place each own line that has one entry left, and the other line of that entry. Gives the next free position."""
+def _all_ready(own: _Side) -> int:
+    """Fill the stack `ready`, and give its height."""
     waiting = 0
     for line in range(len(own.left)):
         if own.left[line] == 1 and own.position[line] == UNPLACED:
             own.ready[waiting] = line
             waiting += 1
+    return waiting
+
+
+@borrowing_part
+def _peel(own: _Side, other: _Side, waiting: int, position: int, direction: int) -> int:
+    """Place each own line that has one entry left, and the other line of that entry. Gives the next free position."""
     while waiting:
         waiting -= 1
         line = own.ready[waiting]
@@ -69,10 +80,17 @@ def _peel(own: _Side, other: _Side, position: int, direction: int) -> int:
         partner = own.lines.entries[at]["index"]
         own.position[line] = other.position[partner] = position
         position += direction
-        for at in range(other.lines.starts[partner], other.lines.starts[partner + 1]):
-            crossed = other.lines.entries[at]["index"]
-            own.left[crossed] -= 1
-            if own.left[crossed] == 1 and own.position[crossed] == UNPLACED:
-                own.ready[waiting] = crossed
-                waiting += 1
+        waiting = _cross_out(own, other.lines, partner, waiting)
     return position
+
+
+@borrowing_part
+def _cross_out(own: _Side, others: Lines, placed: int, waiting: int) -> int:
+    """Take the entries of one of the other side's lines from the own ones. Gives the new height of `ready`."""
+    for at in range(others.starts[placed], others.starts[placed + 1]):
+        crossed = others.entries[at]["index"]
+        own.left[crossed] -= 1
+        if own.left[crossed] == 1 and own.position[crossed] == UNPLACED:
+            own.ready[waiting] = crossed
+            waiting += 1
+    return waiting

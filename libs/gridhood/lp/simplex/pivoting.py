@@ -13,11 +13,11 @@ from gridhood.core.compiled import borrowing_part, compiled, compiled_part
 from gridhood.lp.simplex.basis import (
     Basis,
     add_column,
+    add_for_transposed,
     empty_basis,
     exchange,
     factorise,
     is_full,
-    set_for_transposed,
     solve,
     solve_transposed,
 )
@@ -28,9 +28,8 @@ from gridhood.lp.simplex.variables import Duals, Variables, side
 
 OPTIMAL, INFEASIBLE, GAVE_UP = range(3)
 
-_WHOLE_ROUNDS = 2
-_ENOUGH = 250  # gainful variables for one of the later rounds
-_WEAR_PER_ROW = 60  # a new factorisation takes as long as this many operations on etas
+_SECTION = 4000  # the variables that a round prices, but for the first on the true cost, which prices all
+_WEAR_PER_ROW = 25  # a new factorisation takes as long as this many looks at an eta
 _EXACT = 1e-8  # what the final values and duals may lack
 
 
@@ -64,8 +63,8 @@ def optimise(starts: Indices, entries: Entries, variables: Variables, duals: Dua
                 return OPTIMAL if weight else INFEASIBLE
             weight = new_weight
         rounds += weight > 0
-        enough = len(variables) if rounds <= _WHOLE_ROUNDS else _ENOUGH
-        waiting, seen = fill_queue(problem.matrix, variables, duals, weight, queue, first, enough)
+        section = len(variables) if rounds <= 1 else _SECTION
+        waiting, seen = fill_queue(problem.matrix, variables, duals, weight, queue, first, section)
         first, work, is_priced_out = (first + seen) % len(variables), work - 3 * seen - len(duals), waiting == 0
         for turn in range(waiting):
             entering = INDEX(queue[turn])
@@ -76,7 +75,7 @@ def optimise(starts: Indices, entries: Entries, variables: Variables, duals: Dua
             if leaving == UNBOUNDED:
                 return GAVE_UP
             etas += leaving >= 0
-            wear += etas + (basis.etas.starts[etas] if leaving >= 0 else 0)
+            wear += 2 * etas + basis.etas.starts[etas] // 8 if leaving >= 0 else etas
             if wear > _WEAR_PER_ROW * len(duals) or is_full(basis, etas):
                 etas, work, wear = _refresh(problem, basis), work - wear, 0
                 if work < 0 or is_full(basis, etas):
@@ -95,7 +94,7 @@ def _enter(problem: _Problem, basis: Basis, etas: int, entering: int, reduced: f
         problem.variables[basis.variable[position]]["is_basic"] = False
         problem.variables[entering]["is_basic"] = True
         exchange(basis, etas, entering, column, leaving)
-        set_for_transposed(basis, position, reduced)
+        add_for_transposed(basis, position, reduced)
         _correct_duals(problem, basis, etas + 1)
     return leaving
 
@@ -125,7 +124,7 @@ def _settle(problem: _Problem, basis: Basis, etas: int) -> tuple[float, float]:
     for position in range(len(duals)):
         basic = basis.variable[position]
         reduced = reduced_cost(matrix, variables, duals, weight, basic) + side(variables[basic])
-        set_for_transposed(basis, position, reduced)
+        add_for_transposed(basis, position, reduced)
         error = max(error, abs(reduced))
     _correct_duals(problem, basis, etas)
     return error, weight

@@ -40,14 +40,15 @@ def _rank(reduced: float) -> int:
 
 @borrowing_part
 def fill_queue(
-    matrix: Lines, variables: Variables, duals: Duals, weight: float, queue: np.ndarray, first: int, enough: int
+    matrix: Lines, variables: Variables, duals: Duals, weight: float, queue: np.ndarray, first: int, section: int
 ) -> tuple[int, int]:
-    """Search from variable `first` on, and round again, until `enough` gain. Gives their count, and how many it saw.
+    """Search a `section` of the variables from `first` on, and more until one gains. Gives how many gain, and it saw.
 
-    An entry holds the variable in its low half. Its high half is the rank of its gain.
+    After the last variable comes the first. An entry holds the variable in its low half, and the rank of its gain
+    in its high half.
     """
     count, seen, variable = 0, 0, INDEX(first)
-    while seen < len(variables) and count < enough:
+    while seen < len(variables) and (seen < section or not count):
         reduced = reduced_cost(matrix, variables, duals, weight, variable)
         queue[count] = _rank(reduced) << 32 | variable
         count += gains(variables[variable], reduced)
