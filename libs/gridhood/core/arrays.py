@@ -10,13 +10,14 @@ Bools = NDArray[np.bool_]
 # Power or energy below this is rounding noise.
 TINY = 1e-7
 _LONG_ROW = 400  # from this length on, adding row by row is faster than numbering every cell
+_FEW_ROWS = 4  # and so it is for this many rows
 
 
 def spans(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
     """Every (i, t) with first[i] <= t < stop[i], ordered by i and then t."""
     length = np.maximum(stop - first, 0)
-    owner = np.repeat(np.arange(len(length)), length)
-    return owner, np.arange(len(owner)) - (np.cumsum(length) - length - first)[owner]
+    owner = np.arange(len(length)).repeat(length)
+    return owner, np.arange(len(owner)) - (length.cumsum() - length - first).repeat(length)
 
 
 def sum_by(index: Ints, values: Floats, size: int) -> Floats:
@@ -24,10 +25,15 @@ def sum_by(index: Ints, values: Floats, size: int) -> Floats:
     if values.ndim == 1:
         return np.bincount(index, values, size).astype(np.float64, copy=False)
     width = values.shape[1]
-    if width >= _LONG_ROW:
+    if width >= _LONG_ROW or len(index) <= _FEW_ROWS:
         sums = np.zeros((size, width))
-        for place, row in zip(index.tolist(), values, strict=True):
-            sums[place] += row
+        for row, place in enumerate(index.tolist()):
+            total = sums[place]
+            total += values[row]
+        return sums
+    if (index[1:] > index[:-1]).all():  # nothing to add up
+        sums = np.zeros((size, width))
+        sums[index] = values + 0.0  # a sum is never -0.0
         return sums
     cells = (index[:, None] * width + np.arange(width)).ravel()
     return sum_by(cells, values.ravel(), size * width).reshape(size, width)

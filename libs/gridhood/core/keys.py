@@ -2,6 +2,7 @@
 
 import re
 from datetime import date, datetime
+from functools import lru_cache
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -27,6 +28,7 @@ def invalid(cause: str, remedy: str, key: str | None = None) -> PydanticCustomEr
     return PydanticCustomError("invalid", "{cause}. {remedy}", {"cause": cause, "remedy": remedy, "key": key})
 
 
+@lru_cache(maxsize=16)
 def seconds(duration: str) -> int:
     """A duration such as `15min`, `24h` or `-313w` in seconds."""
     match = re.fullmatch(_DURATION, duration)

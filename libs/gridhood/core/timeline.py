@@ -33,11 +33,11 @@ class Timeline:
     def end_s(self) -> int:
         return self.start_s + self.steps * self.step_s
 
-    @property
+    @cached_property
     def step_h(self) -> float:
         return self.step_s / 3600
 
-    @property
+    @cached_property
     def steps_per_day(self) -> int:
         return DAY_S // self.step_s
 

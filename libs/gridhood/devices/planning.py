@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Generic
 
 from gridhood.core.arrays import Floats, Ints
@@ -54,7 +55,12 @@ class PlanningInputs:
     def spot_per_kwh(self) -> Floats:
         return self.horizon.spot_per_kwh
 
-    @property
+    @cached_property
+    def meter_above(self) -> Ints:
+        """Each group's outermost meter, or -1."""
+        return self.tree.nearest_of(self.meter_groups)
+
+    @cached_property
     def bills_have_rows(self) -> bool:
         """Whether a plan needs more of the tariffs than their prices per kWh."""
         return any(charge.needs_constraints(self.horizon) for meters in self.meters for charge in meters.tariff.charges)

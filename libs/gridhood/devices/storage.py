@@ -63,8 +63,9 @@ def add_storage(
         rule = OneOf(f"{name}.band", outward[outside], beyond, max_outward_kw[outside], most_kwh, drop_first=True)
         program.rules.append(rule)
 
-    add_band(-1.0, low, flows.discharge, flows.max_discharge_kw)
-    add_band(1.0, high, flows.charge, flows.max_charge_kw)
+    if np.count_nonzero(np.maximum(low_kwh - start_kwh, start_kwh - high_kwh) > NOISE):
+        add_band(-1.0, low, flows.discharge, flows.max_discharge_kw)
+        add_band(1.0, high, flows.charge, flows.max_charge_kw)
     program.rules.append(
         OneOf(f"{name}.direction", flows.charge, flows.discharge, flows.max_charge_kw, flows.max_discharge_kw)
     )

@@ -29,7 +29,7 @@ class Horizon:
     def stop(self) -> int:
         return self.first + self.steps
 
-    @property
+    @cached_property
     def step_h(self) -> float:
         return self.timeline.step_h
 

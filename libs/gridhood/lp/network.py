@@ -225,9 +225,9 @@ class Network:
         out_kw = np.minimum(reach_kw[1] + both_kw, nodes.at(self.export_limit_kw))
         within = flows.add(np.arange(len(in_kw)), 1, -out_kw * ~is_meter, in_kw, buy)
         early, may_export = horizon.early_per_kwh[nodes.step] * horizon.step_h, is_meter & (out_kw > 0)
-        exports = flows.add(np.flatnonzero(may_export), -1, 0, out_kw, early - sell)
+        exports = flows.add(may_export.nonzero()[0], -1, 0, out_kw, early - sell)
         # To import and export at once.
-        if len(tempted := np.flatnonzero(may_export & (sell > buy) & (in_kw > 0) & (both_kw == 0))):
+        if len(tempted := (may_export & (sell > buy) & (in_kw > 0) & (both_kw == 0)).nonzero()[0]):
             out_kw, in_kw = out_kw[tempted], in_kw[tempted]
             program.rules.append(OneOf("meter.direction", exports[tempted], within[tempted], out_kw, in_kw))
             if horizon.exact:  # the two share the step's time, which brings the proven floor closer
@@ -304,7 +304,7 @@ class _Nodes:
     """Numbers the cells (group x steps + step) that have a row, and finds each one's place in the tree."""
 
     def __init__(self, tree: Tree, is_node: Bools) -> None:
-        self.cells = np.flatnonzero(is_node)
+        self.cells = is_node.ravel().nonzero()[0]
         self.group, self.step = np.divmod(self.cells, is_node.shape[1])
         self.parent_group = tree.parent[self.group]
         self.number = np.full(is_node.size, -1)  # by cell

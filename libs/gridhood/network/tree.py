@@ -69,7 +69,7 @@ class Tree:
             islands[0] |= self.outages.cut_off(first, stop, foresight)
         return islands
 
-    @property
+    @cached_property
     def size(self) -> int:
         return len(self.paths)
 
@@ -115,7 +115,8 @@ class Tree:
 
     def totals_of(self, group: Ints, values: Floats) -> Floats:
         """`totals` of values that belong to devices in the given groups."""
-        return self.totals(sum_by(group, values, self.size))
+        own = sum_by(group, values, self.size)
+        return own if self.size == 1 else self.totals(own)
 
     def currents_a(self, group: Ints, wiring: Ints, power_kw: Floats) -> Floats:
         """[group, phase, step]: the currents that devices in the given groups bring. The site must have `phases`.
@@ -128,6 +129,8 @@ class Tree:
 
     def nearest(self, marked: Bools) -> Ints:
         """For each group (and step), the nearest marked group at or above it, or -1."""
+        if self.size == 1:
+            return marked - 1
         own = np.arange(self.size).reshape(-1, *[1] * (marked.ndim - 1))
         nearest = np.where(marked, own, -1)
         for level in self.levels[1:]:

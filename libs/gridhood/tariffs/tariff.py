@@ -1,6 +1,7 @@
 """A tariff with its rates and its bill, and the meters that it applies to."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -28,12 +29,12 @@ class Tariff:
     def of(cls, name: str, spec: TariffSpec, resolver: Resolver, has_storage: bool = False) -> "Tariff":
         return cls(name, charges_of(name, spec, resolver, has_storage))
 
-    @property
+    @cached_property
     def tracks_storage(self) -> bool:
         """Whether the bill asks where exported energy came from."""
         return any(isinstance(charge, GridEnergy) for charge in self.charges)
 
-    @property
+    @cached_property
     def has_marginal_prices(self) -> bool:
         """Whether one more kWh may cost other than its rate, for the volume of a day, month or year."""
         return any(isinstance(charge, NetMetering | TieredCharge) for charge in self.charges)

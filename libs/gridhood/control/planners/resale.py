@@ -39,7 +39,7 @@ def add_resale(network: Network, planning: PlanningInputs, constraints: ByKind, 
     feeding = [draw for draw in cars if draw.feeds_in]
     if not (rows or feeding) or not any(meters.tariff.tracks_storage for meters in planning.meters):
         return
-    meter_above = tree.nearest_of(planning.meter_groups)
+    meter_above = planning.meter_above
     has_cars = np.zeros(tree.size + 1, bool)
     for draw in feeding:
         has_cars[meter_above[draw.cell // horizon.steps]] = True

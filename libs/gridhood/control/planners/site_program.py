@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import reduce
 from operator import attrgetter
 from typing import Any
 
@@ -139,7 +140,5 @@ def _network(planning: PlanningInputs, kinds: list[AnyKind]) -> Network:
 
 def own_kw(planning: PlanningInputs, parts: list[Profiles]) -> Floats:
     """[group, step]: the sum over each group's own devices."""
-    total_kw = np.zeros((planning.tree.size, planning.horizon.steps))
-    for profiles in parts:
-        total_kw += sum_by(profiles.group, profiles.power_kw, planning.tree.size)
-    return total_kw
+    sums_kw = [sum_by(profiles.group, profiles.power_kw, planning.tree.size) for profiles in parts]
+    return reduce(np.add, sums_kw) if parts else np.zeros((planning.tree.size, planning.horizon.steps))

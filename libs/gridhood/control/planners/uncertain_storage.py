@@ -71,7 +71,7 @@ def may_have_thresholds(planning: PlanningInputs, solved: Planned) -> bool:
 def _has_too_many_meters(planning: PlanningInputs) -> bool:
     if len(planning.meter_groups) <= MOST_METERS:
         return False
-    meter_of = planning.tree.nearest_of(planning.meter_groups)[planning.known[BATTERY].group]
+    meter_of = planning.meter_above[planning.known[BATTERY].group]
     return len(np.unique(meter_of[meter_of >= 0])) > MOST_METERS
 
 

@@ -165,7 +165,7 @@ def value_left_per_kwh(batteries: Batteries, horizon: Horizon, tree: Tree) -> Fl
     last_day = np.sort(horizon.buy_per_kwh[:, -horizon.timeline.steps_per_day :], axis=1)
     cheap_per_kwh = last_day[horizon.tariff[batteries.group], last_day.shape[1] // 4]
     saves_per_kwh = batteries.discharge_efficiency * (cheap_per_kwh - batteries.wear_per_kwh)
-    sell_per_kwh = horizon.sell_per_kwh[:, -horizon.timeline.steps_per_day :].mean(axis=1)
+    sell_per_kwh = horizon.sell_per_kwh[:, -horizon.timeline.steps_per_day :].sum(axis=1) / last_day.shape[1]
     forgone_per_kwh = sell_per_kwh[horizon.tariff[batteries.group]] / batteries.charge_efficiency
     return np.maximum(
         np.minimum(np.maximum(1.05 * forgone_per_kwh, 0.75 * saves_per_kwh), 0.95 * saves_per_kwh), on_island

@@ -27,7 +27,7 @@ def refill_per_kwh(planning: PlanningInputs, batteries: Batteries) -> Floats:
     may_have_surplus = (output_kw - tree.totals_of(planning.loads.group, planning.loads.power_kw)).max(axis=1) > NOISE
     if timeline.history_steps + horizon.first < timeline.steps_per_day:
         may_have_surplus |= tree.totals_of(planning.generators.group, np.ones(len(planning.generators.group))) > 0
-    meter = tree.nearest_of(planning.meter_groups)[batteries.group]
+    meter = planning.meter_above[batteries.group]
     cheapest_per_kwh = horizon.buy_per_kwh[:, -timeline.steps_per_day :].min(axis=1)[horizon.tariff[batteries.group]]
     # A little less, so that no battery buys today what it could as well buy later.
     per_kwh = cheapest_per_kwh / batteries.charge_efficiency - 10 * TIE_CYCLE

@@ -12,7 +12,7 @@ The cars that are expected but have not come are pooled, and for each pool:
     step_h x sum of charge[t] + unfitted = energy_kwh                                      car.expected
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -75,9 +75,11 @@ class CarSchedule:
 
     def final_kwh(self, now_kwh: Floats) -> Floats:
         """What each car has gained at the plan's end, given what it has now."""
-        return np.where(
-            self.first[1:] > self.first[:-1], np.concatenate([[0], self.gained_kwh])[self.first[1:]], now_kwh
-        )
+        return _final_kwh(self.first, self.gained_kwh, now_kwh)
+
+
+def _final_kwh(first: Ints, gained_kwh: Floats, now_kwh: Floats) -> Floats:
+    return np.where(first[1:] > first[:-1], gained_kwh[first[1:] - 1], now_kwh) if len(gained_kwh) else now_kwh.copy()
 
 
 def may_dip(tree: Tree, sessions: Sessions) -> Bools:
@@ -90,16 +92,32 @@ def may_dip(tree: Tree, sessions: Sessions) -> Bools:
 class CarConstraints(Constraints[CarSchedule]):
     """Adds the columns and rows of all cars that a planner knows or expects."""
 
+    entries: Entries
+
     def __init__(self, site: ProgramContext, cars: Cars) -> None:
         self._site, self._cars = site, cars
         self._program, self._network, self._horizon = site.program, site.network, site.network.horizon
-        self._sessions = sessions = cars.sessions
+        self._sessions = cars.sessions
+        self._rules: list[Rule] = []
+        self.unfitted = np.empty(0, np.int64)  # the columns of what the expected cars cannot get
+        self.coming = self.unfitted  # and of what they get, by pool and step
+        self._is_tight = False  # a busy day would lack room unless some cars charge early
+        if len(cars.sessions) or cars.expected is not None:
+            self._add_cars()
+            fleet = CarFleet(self.entries, self._horizon.first, cars.sessions.device, self._need_kwh, self.coming)
+            site.program.fleet = fleet if fleet.is_large else None
+        else:
+            self.entries = Entries.none(self._horizon.step_h)
+            self._start = self._short = np.empty(0, np.int64)
+            self.timely_kw = self.waiting_per_kwh = np.empty(0)
+
+    def _add_cars(self) -> None:
+        site, cars, sessions = self._site, self._cars, self._sessions
         self._parameters = sessions.car
         self._need_kwh = sessions.need_kwh - cars.gained_kwh  # from the horizon's start on, like the next
         self._room_kwh = sessions.high_kwh - cars.gained_kwh
         self._is_two_way = sessions.max_discharge_kw > 0
         self._socket = site.network.sockets(sessions.device, sessions.group, sessions.wiring)
-        self._rules: list[Rule] = []
         self._start, self._stop = self._steps_plugged_in()
 
         owner, step = spans(self._start, self._stop)
@@ -107,16 +125,11 @@ class CarConstraints(Constraints[CarSchedule]):
         charging = self._add_charging(owner, step)
         need_rows = self._add_needs(owner, charging)
         self.entries, max_discharge_kw = self._add_discharging(owner, charging)
-        fleet = CarFleet(self.entries, self._horizon.first, sessions.device, self._need_kwh)
-        site.program.fleet = fleet if fleet.is_large else None
         if len(self.entries.feeding):
             self._add_two_way(need_rows, max_discharge_kw)
         self._rank_shortfalls()
         self._add_charging_models()
 
-        self.unfitted = np.empty(0, np.int64)  # the columns of what the expected cars cannot get
-        self.coming = self.unfitted  # and of what they get, by pool and step
-        self._is_tight = False  # a busy day would lack room unless some cars charge early
         if (expected := cars.expected) is None:
             self._spread([charging])
             return
@@ -293,19 +306,19 @@ class CarConstraints(Constraints[CarSchedule]):
         power_kw[entries.feeding] -= x[entries.discharge]
         scarce = bool((x[self._short] > 1e-3).any() or (x[self.unfitted] > 1e-3).any())
         scarce |= self._is_tight and self._site.minimises_bills  # an unplanned start could spoil another objective
-        schedule = CarSchedule(
+        gained_kwh = cars.gained_kwh[entries.owner] + entries.added_kwh(x)
+        return CarSchedule(
             session=cars.session,
             start=self._start,
             first=entries.first,
             power_kw=power_kw,
-            gained_kwh=cars.gained_kwh[entries.owner] + entries.added_kwh(x),
-            short=np.empty(0, bool),
+            gained_kwh=gained_kwh,
+            short=_final_kwh(entries.first, gained_kwh, cars.gained_kwh) < cars.sessions.need_kwh - 1e-3,
             scarce=scarce,
             surplus=self._surplus(),
             likely_kwh=np.where(cars.risks.is_weighed, cars.sessions.need_kwh, np.nan) if cars.risks else None,
             reserve_h=cars.reserve_h,
         )
-        return replace(schedule, short=schedule.final_kwh(cars.gained_kwh) < cars.sessions.need_kwh - 1e-3)
 
     def _surplus(self) -> Surplus | None:
         planning = self._site.planning

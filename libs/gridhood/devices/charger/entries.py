@@ -25,11 +25,16 @@ class Entries:
     spent_per_kw: Floats  # kWh of gain lost for each kW discharged
     step_h: float
 
+    @classmethod
+    def none(cls, step_h: float) -> "Entries":
+        ints, floats = np.empty(0, np.int64), np.empty(0)
+        return cls(ints, ints, np.zeros(1, np.int64), ints, floats, ints, ints, floats, step_h)
+
     def added_kwh(self, x: Floats) -> Floats:
         """What each car has gained under the plan by the end of each entry."""
         change_kwh = x[self.charge] * self.step_h
         change_kwh[self.feeding] -= x[self.discharge] * self.spent_per_kw
-        running_kwh = np.cumsum(change_kwh)
+        running_kwh = change_kwh.cumsum()
         return running_kwh - (running_kwh - change_kwh)[self.first[self.owner]]
 
     def is_finishing(self, x: Floats, need_kwh: Floats) -> Bools:

@@ -29,6 +29,7 @@ class CarFleet:
     first_step: int
     device: Ints  # per car, like the next
     need_kwh: Floats
+    coming: Ints  # the columns of the cars that are expected
 
     @property
     def is_large(self) -> bool:
@@ -37,7 +38,7 @@ class CarFleet:
 
     @property
     def columns(self) -> Ints:
-        return self.entries.charge
+        return np.concatenate([self.entries.charge, self.coming])
 
     @property
     def step_h(self) -> float:

@@ -110,6 +110,8 @@ def _plugged_or_booked(chargers: Chargers, state: CarState, now: int, stop: int,
     sessions = chargers.sessions.take(session)
     if len(chargers.bookings) and not exact:
         session, sessions = _with_bookings(chargers, session, len(state.session), now, stop)
+    if not len(session):
+        return Cars(session, sessions, np.empty(0), np.empty(0), np.empty(0, bool))
     if exact:
         leaves = sessions.actual_departure
         departure = np.where(np.isnan(sessions.guessed_kwh), sessions.departure, leaves)

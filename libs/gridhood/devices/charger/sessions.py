@@ -59,7 +59,7 @@ class Sessions:
     def take(self, rows: np.ndarray) -> "Sessions":
         """Every plan calls this, so it is written for speed."""
         rows = rows.nonzero()[0] if rows.dtype == bool else rows
-        return Sessions(*[column.take(rows, 0) for column in _columns(self)])
+        return Sessions(*[column.take(rows, 0) for column in _columns(self)]) if len(rows) else _NO_SESSIONS
 
     def with_columns(self, **columns: np.ndarray) -> "Sessions":
         """The same as `dataclasses.replace`, which is too slow for every plan."""

@@ -27,6 +27,9 @@ class GeneratorConstraints(Constraints[Floats]):
         worth_per_kwh = np.minimum(horizon.buy_per_kwh, horizon.sell_per_kwh)[horizon.tariff[group]]
         is_useful = (worth_per_kwh < self._cost_per_kwh) | network.export_may_bind()[group]
         self._cells = owner, step = np.nonzero(is_useful & (available_kw > 0) & known.curtailable[:, None])
+        self._curtail = np.empty(0, np.int64)
+        if not len(owner):
+            return
         cost = (TIE_CURTAIL - known.cost_per_kwh[owner]) * horizon.step_h
         self._curtail = program.columns(len(owner), upper=available_kw[self._cells], cost=cost)
         network.draw(network.sockets(forecast.device, group)[owner], step, self._curtail, available_kw[self._cells])
