@@ -118,6 +118,10 @@ class DeviceKind(Key[Model, State, Known, Schedule]):
         """The steps at whose start a controller learns of something that calls for a new plan."""
         return frozenset()
 
+    def news_waits_until(self, schedule: Schedule | None, first: int, timeline: Timeline) -> int:
+        """The step before which such news would change nothing that is done, under a plan from step `first`."""
+        return first + 1
+
     def horizon_end(self, model: Model, state: State, first: int, stop: int, exact: bool) -> int:
         """The step up to which a plan must reach, to finish what falls due from `first` up to `stop`."""
         return stop

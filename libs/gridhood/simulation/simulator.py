@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from gridhood.control.knowledge import known_to
 from gridhood.control.plan import Plan, PlanRequest
 from gridhood.control.site_state import SiteState
+from gridhood.devices.kind import AnyKind
+from gridhood.devices.registry import kinds_in
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps, join_steps
@@ -73,15 +75,28 @@ def _follow(
     """Run under one plan for a block at most, and change `site_state` in place. Says too whether a new plan is due."""
     first = site_state.step
     replans_on_events = controller.plans and controller.replan == "events" and controller.foresight == "forecast"
-    news = inputs.news if replans_on_events else frozenset()
     end = min(stop, plan.expires, first + block_steps(inputs))
-    if news:
-        end = next((step for step in range(first + 1, end) if step in news), end)
-
-    stretch = Stretch(inputs, controller, site_state, plan, end)
+    on_news = _due_on_news(inputs, plan, first, end) if replans_on_events else None
+    stretch = Stretch(inputs, controller, site_state, plan, min(on_news or end, end))
     has_strayed = stretch.run(stops_on_straying=replans_on_events)
     steps = stretch.finish(began=[plan] if controller.plans and plan.first == first else [])
-    return steps, has_strayed or site_state.step >= plan.expires or site_state.step in news
+    return steps, has_strayed or site_state.step >= plan.expires or site_state.step == on_news
+
+
+def _due_on_news(inputs: Inputs, plan: Plan, now: int, end: int) -> int | None:
+    """The next step at which news calls for a new plan, if there is any by step `end`."""
+    if not (news := inputs.news):
+        return None
+    earliest = plan.first + 1
+    if inputs.tree.outages is None:
+        kinds = inputs.worked_out(_kinds_with_news)
+        earliest = min(kind.news_waits_until(plan.schedules[kind], plan.first, inputs.timeline) for kind in kinds)
+    since = plan.first if now < earliest else now
+    return next((max(step, earliest) for step in range(since + 1, end + 1) if step in news), None)
+
+
+def _kinds_with_news(inputs: Inputs) -> list[AnyKind]:
+    return [kind for kind in kinds_in(inputs.models) if kind.news(inputs.models[kind])]
 
 
 def _joined(parts: list[Steps]) -> Steps | None:

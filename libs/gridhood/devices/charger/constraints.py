@@ -39,6 +39,9 @@ from gridhood.lp.solving import Solution
 from gridhood.lp.values import NOISE
 from gridhood.network.tree import Tree
 
+_MANY_CARS = 24
+_LONGEST_REST_H = 0.5
+
 
 class _Charging(NamedTuple):
     """Columns for charging, of cars that are known or of those that are expected."""
@@ -72,6 +75,20 @@ class CarSchedule:
         order = self.session.argsort(kind="stable")
         row = order[np.minimum(self.session.searchsorted(session, sorter=order), len(order) - 1)]
         return row, self.session[row] == session
+
+    def rests_until(self, first: int, step_h: float) -> int:
+        """While many cars all wait for a better time and room is not scarce, one more would be told to wait as well.
+
+        This gives the step in which that ends: the next after `first` at least, and half an hour on at most.
+        """
+        if self.scarce or len(self.session) < _MANY_CARS:
+            return first + 1
+        entry = (np.abs(self.power_kw) > NOISE).nonzero()[0]
+        car = self.first.searchsorted(entry, "right") - 1
+        if np.count_nonzero(np.bincount(car)) < _MANY_CARS:
+            return first + 1
+        begins = int((self.start[car] + entry - self.first[car]).min())
+        return max(min(begins, first + int(_LONGEST_REST_H / step_h)), first + 1)
 
     def final_kwh(self, now_kwh: Floats) -> Floats:
         """What each car has gained at the plan's end, given what it has now."""

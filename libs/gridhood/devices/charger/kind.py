@@ -71,6 +71,9 @@ class ChargerKind(DeviceKind[Chargers, CarState, Cars, CarSchedule]):
     def news(self, model: Chargers) -> frozenset[int]:
         return model.news
 
+    def news_waits_until(self, schedule: CarSchedule | None, first: int, timeline: Timeline) -> int:
+        return schedule.rests_until(first, timeline.step_h) if schedule else first + 1
+
     def horizon_end(self, model: Chargers, state: CarState, first: int, stop: int, exact: bool) -> int:
         return last_departure(model, state, first, stop, exact)
 
