@@ -175,7 +175,7 @@ def _added() -> dict[str, Fields]:
         "Stay": {"transaction_s": None, "is_allowed": True, "is_paused": False, "tag_name": None},
         "Steps": {"methods": [], "surges": no_surges, "counterflow_kw": np.empty((0, 0))},
         "Thermals": {"highest_so_far_kw": None, "demands": []},
-        "Tree": {"rating_kw": None},
+        "Tree": {"rating_kw": None, "network": None},
         "Weather": {"light_shift_s": 0},
     }
 

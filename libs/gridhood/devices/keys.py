@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, get_args
 
 from gridhood.core.keys import Efficiency, Fraction, Keys, Text, invalid
 from gridhood.devices.parts import Part, Role
+from gridhood.network.electrical.keys import PowerFactor
 
 
 class Footprint(NamedTuple):
@@ -45,6 +46,9 @@ class DeviceKeys(Part):
 
     model: Text | None = None
     """Take default settings from this entry of `models`."""
+    power_factor: PowerFactor | None = None
+    """On a site with cables or a transformer: cos phi, at which it absorbs reactive power, or a mapping for a curve.
+    Default: 0.95 while a consumer draws, and 1 for chargers, storage and all feed-in."""
 
     @classmethod
     def type_name(cls) -> str:
@@ -76,8 +80,18 @@ class DeviceKeys(Part):
 
     @property
     def is_one_phase_if_unstated(self) -> bool:
-        """Under a limit in amps. Such devices take the phases in turn."""
+        """Under a limit in amps, or on a site with a network. Such devices take the phases in turn."""
         return False
+
+    @property
+    def usual_power_factor(self) -> float:
+        """While it draws, where `power_factor` is not given."""
+        return 0.95 if self.role == Role.CONSUMPTION else 1.0
+
+    @property
+    def inverter_kw(self) -> float | None:
+        """The rated power to which cos phi(P) and Q(U) refer, if its keys give one."""
+        return None
 
     @property
     def can_feed_back(self) -> bool:

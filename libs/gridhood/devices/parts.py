@@ -34,7 +34,7 @@ class Part(Labelled):
     phases: PhasesSpec | None = None
     """The lines it is on, such as [L1]. With `count`, `rotate` puts the copies on L1, L2 and L3 in turn, and
     `rotate-three` puts each on all three, starting from the next. Default: as its group, or else all three evenly.
-    Under a limit in amps, chargers of up to 7.4 kW take L1, L2 and L3 in turn."""
+    Under a limit in amps, and on a site with cables, chargers of up to 7.4 kW take L1, L2 and L3 in turn."""
     connect: ConnectSpec | None = None
     """How a live run reaches the real device, or a group's meter. Simulations ignore it."""
 
@@ -58,7 +58,7 @@ class Placed(Generic[S]):
     is_it: bool = False  # on an IT network
     phases: tuple[int, ...] = (0, 1, 2)  # L1 is 0
     has_phases: bool = False  # it or a group above names its phases
-    has_current_limit_above: bool = False  # a limit in amps
+    needs_phases: bool = False  # a limit in amps lies above it, or the site has a network
     turn: int | None = None  # its place among its copies, or else its group's
     whole: str = ""  # its path without the ending that a pool or `split_by` adds
     copy: int = 0  # which copy of a meter or session file it reads; 0 is the file itself

@@ -8,6 +8,7 @@ import numpy as np
 from gridhood.core.arrays import Bools, Floats, Ints, sum_by
 from gridhood.core.series_set import SeriesSet
 from gridhood.core.stored import stored_as
+from gridhood.network.electrical.model import NetworkModel
 from gridhood.network.phases import Phases
 from gridhood.network.timed import Outages, SoftLimits
 
@@ -31,6 +32,7 @@ class Tree:
     soft_limits: SoftLimits | None = None
     outages: Outages | None = None
     rating_kw: Floats | None = None  # of hybrid inverters, which no controller can pass; part of the limits too
+    network: NetworkModel | None = None  # its cables and transformers
 
     @cached_property
     def _less_reserve(self) -> "Tree":

@@ -12,6 +12,7 @@ from gridhood.devices.parts import Placed, groups_of
 from gridhood.network.phases import Phases, three_phase_kw
 from gridhood.network.timed import Outages, SoftLimits
 from gridhood.network.tree import Tree
+from gridhood.scenario.cabling import network_of
 from gridhood.scenario.layout import Layout
 from gridhood.scenario.resolving import ScenarioResolver
 from gridhood.scenario.spec import GroupSpec
@@ -32,6 +33,7 @@ def tree_of(layout: Layout, resolver: ScenarioResolver) -> Tree:
         _soft_limits(groups, resolver),
         _outages(resolver),
         rating_kw=rating_kw if np.isfinite(rating_kw).any() else None,
+        network=network_of(layout),
     )
 
 

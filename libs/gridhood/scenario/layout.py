@@ -16,9 +16,9 @@ _NESTED = 1009  # a prime, so that copies within copies spread over a file's day
 
 
 def is_one_phase_by_default(part: Placed[Any]) -> bool:
-    """A small device under a limit in amps, whose phases are not given. Such devices take the phases in turn."""
+    """A small device whose phases matter, and are not given. Such devices take the phases in turn."""
     is_small = isinstance(part.spec, DeviceKeys) and part.spec.is_one_phase_if_unstated
-    return is_small and part.has_current_limit_above and not part.has_phases
+    return is_small and part.needs_phases and not part.has_phases
 
 
 def _placed_in(parent: Placed[GroupSpec], spec: S, key: KeyPath, whole: str, ending: str) -> Placed[S]:
@@ -37,7 +37,7 @@ def _placed_in(parent: Placed[GroupSpec], spec: S, key: KeyPath, whole: str, end
         is_it=parent.is_it,
         phases=parent.phases,
         has_phases=parent.has_phases,
-        has_current_limit_above=group.has_fuse or (parent.has_current_limit_above and not group.islanded),
+        needs_phases=group.has_fuse or (parent.needs_phases and not group.islanded),
         turn=parent.turn,
         whole=whole,
         ending=ending,
@@ -71,6 +71,7 @@ class Layout:
         self._roots = [Placed(root, ("grid",), root.id, root.location or spec.location, root.member or spec.member)]
         self._assign_phases(self._roots[0])
         self._roots[0].has_identical_copies = root.copies == "identical"
+        self._roots[0].needs_phases = root.has_network
         while self._roots:
             self._add_group(self._roots.pop(0))
         resolver.scenario.check_size(len(self.groups) + len(self.devices))

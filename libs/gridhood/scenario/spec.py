@@ -12,6 +12,7 @@ from gridhood.devices.connect_keys import LiveSpec
 from gridhood.devices.keys import DeviceKeys
 from gridhood.devices.parts import Part
 from gridhood.devices.registry import BUILT_IN_SPECS
+from gridhood.network.electrical.keys import CableSpec, NominalVoltage, TransformerSpec, VoltageBand
 from gridhood.network.keys import Network, Outage, TimedLimit
 from gridhood.scenario.billing_keys import BillingSpec
 from gridhood.scenario.controllers import DEFAULTS, ControllerSpec
@@ -83,6 +84,16 @@ class GroupSpec(Part):
     """An entry of `tariffs`. It makes the group a meter."""
     inverter: InverterSpec | None = None
     """Makes the group a hybrid inverter, with PV and batteries behind it."""
+    cable: CableSpec | None = None
+    """The cable that feeds the group. Without one, it is on the busbar of the group above."""
+    transformer: TransformerSpec | None = None
+    """The transformer that feeds the group from the medium-voltage network."""
+    source_voltage_pu: Series | None = None
+    """The grid's voltage ahead of the transformer. Default: load is judged at 0.965, and feed-in at 1.055."""
+    nominal_voltage_v: NominalVoltage | None = None
+    """The voltage between two phases that is 1 pu. Default: 400."""
+    voltage_band_pu: VoltageBand | None = None
+    """The lowest and the highest voltage that is allowed. Default: as the group above, or else [0.9, 1.1]."""
     devices: list[DeviceSpec] = Field(default_factory=list)
     groups: list["GroupSpec"] = Field(default_factory=list)
 
@@ -103,6 +114,11 @@ class GroupSpec(Part):
     def has_fuse(self) -> bool:
         """Whether it has a limit in amps, in either direction."""
         return not self.islanded and (self.import_limit_a is not None or self.export_limit_a is not None)
+
+    @property
+    def has_network(self) -> bool:
+        """Whether it or a group in it has a cable or a transformer."""
+        return bool(self.cable or self.transformer or any(one.has_network for one in self.groups))
 
 
 class RootSpec(GroupSpec):

@@ -69,5 +69,9 @@ class BatterySpec(DeviceKeys):
         return Footprint(columns_per_step=3)
 
     @property
+    def inverter_kw(self) -> float:
+        return max(self.max_charge_kw, self.max_discharge_kw)
+
+    @property
     def can_feed_back(self) -> bool:
         return self.max_discharge_kw > 0

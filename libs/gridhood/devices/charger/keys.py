@@ -206,5 +206,13 @@ class ChargerSpec(DeviceKeys):
         return self.max_kw <= _ONE_PHASE_UP_TO_KW
 
     @property
+    def usual_power_factor(self) -> float:
+        return 1.0
+
+    @property
+    def inverter_kw(self) -> float:
+        return max(self.max_kw, self.max_discharge_kw)
+
+    @property
     def can_feed_back(self) -> bool:
         return self.max_discharge_kw > 0

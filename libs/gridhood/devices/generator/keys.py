@@ -64,6 +64,10 @@ class PvSpec(PvModel, GeneratorKeys):
         check_measured_or_modelled(self, PvModel, "peak_kw")
         return self
 
+    @property
+    def inverter_kw(self) -> float | None:
+        return None if self.power_kw is not None else min(self.rated_kw, self.inverter_limit_kw or self.rated_kw)
+
 
 class WindSpec(WindModel, GeneratorKeys):
     """A wind turbine."""
@@ -85,3 +89,7 @@ class WindSpec(WindModel, GeneratorKeys):
     def _check(self) -> Self:
         check_measured_or_modelled(self, WindModel, "rotor_radius_m or power_curve")
         return self
+
+    @property
+    def inverter_kw(self) -> float | None:
+        return self.rated_kw

@@ -1,0 +1,1 @@
+"""A site's cables, transformers and power factors: their keys and their model."""
