@@ -12,7 +12,7 @@ PYTEST := env -u PYTHONDONTWRITEBYTECODE OPENBLAS_NUM_THREADS=1 PYTHONPATH="$(CU
 LOCK := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --custom-compile-command "make lock"
 
 .NOTPARALLEL:
-.PHONY: help demo stack test test-only test-fast test-lowest lint lint-python lint-web web-tools servers servers-stop tools bench chaos asyncapi fixture setup lock up down kube-dev
+.PHONY: help demo stack test test-only test-fast test-lowest lint lint-python lint-web web-tools servers servers-stop tools pandapower bench chaos asyncapi fixture setup lock up down kube-dev
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-14s%s\n", $$1, $$2}' Makefile
@@ -61,6 +61,9 @@ servers-stop: $(RUNTIME) ## Stop them and erase their data
 	@$(BIN)/python -m infra.servers stop
 
 tools: $(TOOLS) ## Install Compose and Kubernetes for tests/deploy (needs micromamba)
+
+pandapower: $(DEV) ## Install pandapower and SimBench, with which the tests compare the power flow
+	@$(BIN)/python -c "from benchmarks.timing import python_of; python_of('pandapower')"
 
 bench: $(DEV) ## Run the benchmarks
 	@exec $(BIN)/python -m benchmarks $(ARGS)

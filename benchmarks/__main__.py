@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from benchmarks import commands, live, release, scaling, studies
+from benchmarks import commands, live, power_flow, release, scaling, studies
 from benchmarks.findings import Finding, Options
 from benchmarks.fleet_sizes import end_of_thresholds, fleet_sizes
 from benchmarks.peers import contests
@@ -33,6 +33,7 @@ def benchmarks(quick: bool) -> dict[str, Benchmark]:
         "more-days": scaling.more_days,
         "more-cars": scaling.more_cars,
         "street-year": scaling.year,
+        "power-flow": power_flow.year,
         "capacity": studies.capacity,
         "size": studies.size,
         "sweep": studies.sweep,

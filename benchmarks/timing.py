@@ -26,6 +26,8 @@ PEERS = {
     "emhass": ["emhass==0.18.7"],
     "acnsim": ["acnportal==0.3.3", "setuptools<81"],
     "sam": ["nrel-pysam==7.1.1.post1"],
+    # It needs an older pandas than Gridhood runs on. The tests of the power flow use this environment too.
+    "pandapower": ["pandapower==3.5.6", "simbench==1.6.3", "numba"],
     # With today's versions of the libraries, so that only Gridhood differs.
     "release": [f"gridhood @ git+{ROOT.as_uri()}@2c77841", "--constraint", str(ROOT / "requirements.txt")],
 }

@@ -6,7 +6,13 @@ from typing import TYPE_CHECKING, Any
 from gridhood.core.errors import InputError
 
 if TYPE_CHECKING:
-    from gridhood.api.exchange import check_open_data, export_greencharge, import_greencharge, load_measured
+    from gridhood.api.exchange import (
+        check_open_data,
+        export_greencharge,
+        import_greencharge,
+        import_pandapower,
+        load_measured,
+    )
     from gridhood.api.explanations import explain
     from gridhood.api.registration import register
     from gridhood.api.result import Result
@@ -31,6 +37,7 @@ __all__ = [
     "export_greencharge",
     "home",
     "import_greencharge",
+    "import_pandapower",
     "load_measured",
     "load_scenario",
     "pareto",
@@ -54,6 +61,7 @@ _HOMES = {
     "export_greencharge": "api.exchange",
     "home": "api.studies",
     "import_greencharge": "api.exchange",
+    "import_pandapower": "api.exchange",
     "load_measured": "api.exchange",
     "load_scenario": "scenario.loading",
     "pareto": "api.tradeoff",

@@ -7,6 +7,7 @@ import pytest
 from tests.interop.greencharge.pilot import FILES, METER, pilot
 from tests.interop.greencharge.test_plain_files import METER as PLAIN
 from tests.interop.greencharge.test_plain_files import SESSIONS, TERMS
+from tests.interop.pandapower.nets import line, net_text
 from tests.services.client import gridhood
 from tests.services.sites import GARAGE
 
@@ -30,6 +31,14 @@ def test_a_site_goes_out_and_comes_back(api):
     # The house's 1.60 and the car's 1.00, as in test_kpis_and_bills.
     assert (answer["findings"], answer["runs"]["measured"]["kpis"]["cost"]) == ([], pytest.approx(2.6))
     assert api.post("/scenarios/from-greencharge", files=parts({"s.zip": b"PK"})).status_code in (400, 422)
+
+
+def test_a_pandapower_network_becomes_a_site_unless_it_is_meshed(api):
+    stored = api.post("/scenarios/from-pandapower", files=parts({"net.json": net_text().encode()}))
+    assert stored.status_code == 201 and any("zero-sequence" in one for one in stored.json()["warnings"])
+    meshed = net_text(line=[line(1, 2), line(2, 3), line(3, 1)]).encode()
+    refused = api.post("/scenarios/from-pandapower", files=parts({"net.json": meshed}))
+    assert refused.status_code in (400, 422) and "form a loop" in refused.text
 
 
 def test_uploads_give_findings_kpis_and_a_site(api):

@@ -15,6 +15,7 @@ from gridhood.interop.measured.options import MeasuredOptions
 from gridhood.interop.measured.site import Measured
 from gridhood.interop.measured.sources import findings_in, from_files
 from gridhood.interop.measured.terms import Terms
+from gridhood.interop.pandapower.importing import NetworkOptions, import_network
 from gridhood.scenario.drafts import Draft
 from gridhood.scenario.inputs import prepare
 from gridhood.scenario.loading import Scenario, load_scenario
@@ -32,6 +33,18 @@ def import_greencharge(
     """Read a GreenCharge scenario from a folder or a zip. The draft has `scenario`, `warnings` and `save(path)`."""
     given = {"name": Path(folder).resolve().stem or None, "day": day, "timezone": timezone, "step": step, "unit": unit}
     return import_scenario(read_folder(folder), ImportOptions.checked(given))
+
+
+def import_pandapower(
+    file: Place,
+    day: date | str | None = None,
+    timezone: str | None = None,
+    profiles: bool = True,
+    fixed_storage: bool = False,
+) -> Draft:
+    """Read a network that pandapower has saved as JSON. The draft has `scenario`, `warnings` and `save(path)`."""
+    given = {"day": day, "timezone": timezone, "profiles": profiles, "fixed_storage": fixed_storage}
+    return import_network(FolderFiles(Path.cwd()).read(str(file)), str(file), NetworkOptions.checked(given))
 
 
 def export_greencharge(scenario: Scenario | Place, day: date | str | None = None) -> Export:

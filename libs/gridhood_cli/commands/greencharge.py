@@ -1,4 +1,4 @@
-"""`gridhood import`, `export` and `check-data` read, write and check GreenCharge's formats."""
+"""`gridhood export` and `check-data` write and check GreenCharge's formats."""
 
 import json
 from dataclasses import asdict
@@ -11,25 +11,8 @@ from gridhood.core.errors import InputError
 
 
 def register(app: typer.Typer) -> None:
-    app.command("import")(import_scenario)
     app.command()(export)
     app.command()(check_data)
-
-
-def import_scenario(
-    folder: Annotated[Path, typer.Argument(help="A folder or zip with neighborhood.xml, loads.xml and profiles.")],
-    out: Annotated[Path, typer.Option(help="The scenario file to write.")],
-    day: Annotated[str | None, typer.Option(help="The date to run. Default: that of the first profile.")] = None,
-    timezone: Annotated[str, typer.Option(help="The site's time zone.")] = "UTC",
-    step: Annotated[str | None, typer.Option(help="Default: the profiles' own, or else 5min.")] = None,
-    unit: Annotated[str | None, typer.Option(help="Wh or kWh. Default: what the sizes suggest.")] = None,
-) -> None:
-    """Turn a GreenCharge scenario into a scenario file."""
-    from gridhood.api.exchange import import_greencharge
-
-    draft = import_greencharge(folder, day, timezone, step, unit)
-    draft.save(out)
-    typer.echo("\n".join([*draft.warnings, f"Wrote {out}."]))
 
 
 def export(

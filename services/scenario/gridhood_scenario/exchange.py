@@ -1,4 +1,4 @@
-"""Scenarios from and to GreenCharge's format, scenarios from measured data, and the KPIs of stored readings."""
+"""Scenarios from and to GreenCharge's format, from pandapower and from measured data; the KPIs of stored readings."""
 
 from typing import Annotated, Any, Literal
 
@@ -15,6 +15,7 @@ from gridhood.interop.greencharge.importing import ImportOptions, import_scenari
 from gridhood.interop.measured.options import MeasuredOptions
 from gridhood.interop.measured.sources import from_readings, from_upload
 from gridhood.interop.measured.terms import Terms
+from gridhood.interop.pandapower.importing import NetworkOptions, import_network
 from gridhood.results.kpis.query import KpiQuery
 from gridhood.scenario.drafts import Draft
 from gridhood.scenario.inputs import prepare
@@ -87,6 +88,20 @@ def exchange_routes(service: Service, repository: ScenarioRepository) -> APIRout
             request,
             response,
         )
+
+    @router.post("/from-pandapower", status_code=201)
+    @makes_site
+    async def import_pandapower(
+        files: Files, request: Request, response: Response, options: JsonOptions = None
+    ) -> Converted:
+        """Store a pandapower JSON file as a scenario. Options: name, day, timezone, profiles, fixed_storage."""
+        contents = await by_name(files)
+        chosen = NetworkOptions.checked(options)
+        if len(contents) != 1:
+            raise InputError(f"a network is one file, and there are {len(contents)}", "Send only that", key="files")
+        ((name, content),) = contents.items()
+        draft = await service.job_runner.read(contents, lambda: import_network(content, name, chosen))
+        return await store(draft, request, response)
 
     @router.post("/from-measured", status_code=201)
     @makes_site

@@ -1,0 +1,1 @@
+"""Reads and writes the JSON files of pandapower, without pandapower."""
