@@ -12,7 +12,7 @@ from benchmarks.sides.serving import Figures, Work, serve
 
 
 def set_up(task: dict[str, Any]) -> Work:
-    net = pp.from_json_string(task["network"])
+    net = pp.from_json_string(task["network"], convert=True)
     for column, name in (("p_mw", "power_kw"), ("q_mvar", "kvar")):
         table = DFData(pd.DataFrame(np.array(task[name]).T / 1000))
         ConstControl(net, "load", column, net.load.index, profile_name=net.load.index, data_source=table)

@@ -5,6 +5,7 @@ under the loads S / E^2. So sources and taps never change the admittances, which
 A transformer is its short-circuit impedance, seen from the low-voltage side.
 """
 
+import atexit
 import threading
 from typing import Any
 
@@ -21,6 +22,7 @@ _KEPT_CIRCUITS = 8
 
 _lock = threading.Lock()  # a solver keeps the errors of its last batch
 _solvers: dict[tuple[object, ...], Any] = {}
+atexit.register(_solvers.clear)  # while the library that frees them is still there
 
 
 def voltages(model: NetworkModel, load_w: Floats, load_var: Floats) -> tuple[Floats, Floats, Bools]:
