@@ -22,8 +22,6 @@ _UNRATED_KA = 99.0
 # pandapower's unbalanced flow asks for these. They make the source ideal, and leave the zero sequence to vk0 alone.
 _IDEAL_SOURCE = {"s_sc_max_mva": 1e6, "rx_max": 0.1, "x0x_max": 1.0, "r0x0_max": 0.1}
 _NO_MAGNETISING = {"mag0_percent": 1e8, "mag0_rx": 0.0, "si0_hv_partial": 0.9}
-# Under their older and their newer names.
-_CONSTANT_POWER = {f"const_{kind}{part}_percent": 0.0 for kind in "zi" for part in ("", "_p", "_q")}
 _DTYPES = {bool: "bool", int: "int64", float: "float64", str: "object"}
 
 
@@ -109,7 +107,7 @@ def _devices(flow: Flow, case: Case, index: int, devices: Devices) -> Iterator[t
         row = {"name": devices.paths[device], "bus": int(flow.model.device_bus[device]), "scaling": 1.0}
         row |= {"in_service": True, "type": "wye"}
         if (wiring := flow.wiring[device, index]) == ALL:
-            constant = _CONSTANT_POWER if table == "load" else {}
+            constant = {"const_z_percent": 0.0, "const_i_percent": 0.0} if table == "load" else {}
             yield table, row | {"p_mw": mw, "q_mvar": mvar} | constant
         else:
             for letter, share in zip("abc", PHASE_SHARE[wiring].tolist(), strict=True):
