@@ -52,7 +52,8 @@ def pareto(
         bound = {"name": "point", "type": "optimal", "foresight": "perfect", "horizon": "all", "objective": objective}
         result = simulate(scenario, bound)
         record = result.summary["runs"]["point"]
-        grid_kw = result.series[f"{scenario.spec.grid.id}.power_kw"]
+        paths = [entry["path"] for entry in record.get("connections", [])] or [scenario.spec.grid.id]
+        grid_kw = result.series[[f"{path}.power_kw" for path in paths]].to_numpy()
         warnings.update(dict.fromkeys(record["warnings"]))
         values = _values(record["kpis"], float((grid_kw**2).sum()) * scenario.timeline.step_h)
         return {name: values[name] for name in (first, second, *_SHORTFALLS)} | {"objective": objective}

@@ -93,7 +93,7 @@ class _Pricing(NamedTuple):
 
 def _pricing(inputs: Inputs) -> _Pricing:
     tree, meters = inputs.tree, inputs.meters
-    outer = [one.outer for one in meters] if meters or tree.islanded[0] else [np.array([0])]
+    outer = [one.outer for one in meters] if meters or tree.islanded[0] else [tree.connections]
     row = np.full(tree.size + 1, len(outer))
     for number, groups in enumerate(outer):
         row[groups] = np.where(tree.islanded[groups], len(outer), number)

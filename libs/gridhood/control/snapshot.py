@@ -129,7 +129,7 @@ class Snapshot:
 
     @cached_property
     def parent(self) -> dict[str, str | None]:
-        """For each device and group, the group that its power flows through next. None for the root and islands."""
+        """For each device and group, the group that its power flows through next. None where there is none."""
         tree = self._planning.tree
         above = [*tree.parent.tolist(), *self._planning.devices.group.tolist()]
         paths = [*tree.paths, *self._paths]

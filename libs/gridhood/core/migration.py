@@ -169,6 +169,7 @@ def _added() -> dict[str, Fields]:
         "Plan": {"methods": []},
         "Premises": {"unmet_per_kwh": 0.0, "unmet_rule": "mean_import_price", "backup_per_kwh": np.empty(0)},
         "Record": {"licence": ""},
+        "Outages": {"group": None},
         "Site": {"stated_unmet_per_kwh": None},
         "Socket": {"start_kwh": 0.0, "allowed_until_s": 0.0, "dialect": dialect},
         "State": {"bookings": [], "cycles": []},

@@ -17,7 +17,7 @@ from gridhood.explaining import moments
 from gridhood.explaining.explanation import Explanation
 from gridhood.explaining.gap import split_gap
 from gridhood.explaining.limit_value import worth_of_limits
-from gridhood.explaining.limits import DRAWS_KW, lies_within, limits_of
+from gridhood.explaining.limits import DRAWS_KW, limits_of
 from gridhood.explaining.question import Question
 from gridhood.explaining.replay import Replay
 from gridhood.explaining.replayed_step import ReplayedStep
@@ -124,7 +124,7 @@ def _sessions_at(inputs: Inputs, subject: _Subject, step: int | None) -> Bools:
     if subject.group is None:
         here = sessions.device == subject.device
     else:
-        here = lies_within(inputs.tree, subject.group, sessions.group)
+        here = inputs.tree.within(subject.group, sessions.group)
     return here if step is None else here & (sessions.arrival < step + 1) & (sessions.actual_departure > step)
 
 
@@ -155,9 +155,10 @@ def _overload_is_worse(replay: Replay) -> bool:
 def _hardest(replay: Replay, group: int | None, device: int) -> tuple[int, int | None]:
     """The step and group in which a limit at or below the group was passed the most; else the highest power."""
     inputs, tree = replay.inputs, replay.inputs.tree
-    limits = [] if group is None else limits_of(tree, list(range(group, tree.stop[group])))
+    every_group, tops = np.arange(tree.size), tree.connections if group == 0 else np.array([group or 0])
+    limits = [] if group is None else limits_of(tree, np.flatnonzero(tree.within(group, every_group)).tolist())
     worst_kw, worst = DRAWS_KW, None
-    highest_kw, peak_step = -1.0, replay.earliest_step
+    highest_kw, peak = -1.0, (replay.earliest_step, group)
     for steps in (steps for steps in replay.history() if steps.first >= replay.earliest_step):
         net_kw = group_kw(inputs, steps)
         for limit in limits:
@@ -166,7 +167,8 @@ def _hardest(replay: Replay, group: int | None, device: int) -> tuple[int, int |
             excess_kw = one_phase_kw(excess) if limit.in_amps else excess
             if excess_kw.max() > worst_kw:
                 worst_kw, worst = excess_kw.max(), (steps.first + int(excess_kw.argmax()), limit.group)
-        size_kw = np.abs(steps.device_kw[:, device] if group is None else net_kw[group]).round(4)
+        size_kw = np.abs(steps.device_kw[:, [device]] if group is None else net_kw[tops].T).round(4)
         if size_kw.max() > highest_kw:
-            highest_kw, peak_step = size_kw.max(), steps.first + int(size_kw.argmax())
-    return worst or (peak_step, group)
+            index, top = divmod(int(size_kw.argmax()), len(tops))
+            highest_kw, peak = size_kw.max(), (steps.first + index, None if group is None else int(tops[top]))
+    return worst or peak

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from gridhood.core.arrays import Bools, Floats, Ints
+from gridhood.core.arrays import Bools, Floats
 from gridhood.core.series_set import SeriesSet
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.sessions import Sessions
@@ -77,11 +77,6 @@ class Limit:
     def is_full(self, tree: Tree, steps: Steps, load: Floats) -> Bools:
         """[phase, step]."""
         return load >= AT_LIMIT * self.usable(tree, steps) - 1e-9
-
-
-def lies_within(tree: Tree, group: int, groups: Ints) -> Bools:
-    """Which of `groups` are this group, or below it."""
-    return (groups >= group) & (groups < tree.stop[group])
 
 
 def lowest_limit_kw(tree: Tree) -> Floats:

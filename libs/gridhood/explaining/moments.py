@@ -16,7 +16,7 @@ from gridhood.forecasting.issues import issue_steps
 from gridhood.forecasting.prices import publication
 from gridhood.results.report.device_types import label_of
 
-_MOST_DEVICES = 12
+_MOST_DEVICES, _MOST_CONNECTIONS = 12, 6
 _SURPRISE_SHARE, _SURPRISE_KW = 0.1, 0.1
 
 
@@ -50,6 +50,8 @@ def of_device(replayed: ReplayedStep, device: int) -> Explanation:
 
 
 def of_group(replayed: ReplayedStep, group: int) -> Explanation:
+    if group == 0 and replayed.inputs.tree.is_divided:
+        return _of_connections(replayed)
     trace, below = replayed.trace, replayed.below(group)
     path = replayed.inputs.tree.paths[group]
     power_kw = float(trace.net_kw[group, replayed.index])
@@ -78,6 +80,33 @@ def of_group(replayed: ReplayedStep, group: int) -> Explanation:
         figures={"power_kw": power_kw},
         table=_largest_devices(replayed, expected_kw, below),
         charts=charts + price_chart(trace, replayed.prices(group)),
+    )
+
+
+def _of_connections(replayed: ReplayedStep) -> Explanation:
+    """The whole of a site with several grid connections, each of which has its own reason. The busiest come first."""
+    tree, trace, below = replayed.inputs.tree, replayed.trace, replayed.below(0)
+    net_kw, expected_kw = trace.net_kw[:, replayed.index], _expected_kw(replayed)
+    import_kw, export_kw = (float(np.maximum(sign * net_kw[tree.connections], 0).sum()) for sign in (1, -1))
+    told = sorted(tree.connections.tolist(), key=lambda group: -abs(net_kw[group]))[:_MOST_CONNECTIONS]
+    details = [
+        f"{tree.paths[group]} {_flow(net_kw[group])}{_breakdown(replayed, replayed.below(group))}: "
+        f"{_group_reason(replayed, group)}."
+        for group in told
+    ]
+    if (unserved_kw := trace.steps.unserved_kw[replayed.index]) >= DRAWS_KW:
+        details.append(f"{amount(unserved_kw, 'kW')} of the site's demand went unserved.")
+    flows = listing([_flow(kw) for kw in (import_kw, -export_kw) if abs(kw) >= DRAWS_KW]) or _flow(0)
+    lines = {tree.paths[group]: trace.net_kw[group] for group in told}
+    return Explanation(
+        about="moment",
+        sentence=f"On {when(replayed.timeline, replayed.step)} the site's grid connections {flows}.",
+        details=details + _plan_words(replayed) + _surprises(replayed, expected_kw, below),
+        path=tree.paths[0],
+        time=replayed.timeline.time(replayed.step),
+        figures={"power_kw": float(net_kw[0]), "import_kw": import_kw, "export_kw": export_kw},
+        table=_largest_devices(replayed, expected_kw, below),
+        charts=[ExplanationChart.of("Power", "kW", replayed.timeline, trace.first, lines)],
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from gridhood.core.words import NOTICEABLE_KWH, listing
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.explaining.explanation import Change, Remedy
-from gridhood.explaining.limits import Limit, lies_within, limits_of, lowest_limit_kw, raised
+from gridhood.explaining.limits import Limit, limits_of, lowest_limit_kw, raised
 from gridhood.explaining.replay import Replay, Trace
 from gridhood.explaining.words import plain
 from gridhood.network.phases import one_phase_a
@@ -157,7 +157,7 @@ class RemedySearch:
         """Room for the highest load that there was and for every car at full power, even on one phase."""
         sessions, trace, tree = self._inputs.models[CHARGER].sessions, self._trace, self._inputs.tree
         here = (sessions.arrival < trace.stop) & (sessions.actual_departure > trace.first)
-        cars_kw = sessions.max_kw[here & lies_within(tree, limit.group, sessions.group)].sum() + faster_kw
+        cars_kw = sessions.max_kw[here & tree.within(limit.group, sessions.group)].sum() + faster_kw
         load = max(limit.load(self._inputs, trace.steps, trace.net_kw).max(), 0)
         usable = 1 if tree.usable is None else tree.usable[limit.group]
         return float(math.ceil((load + (one_phase_a(cars_kw) if limit.in_amps else cars_kw)) / max(usable, 0.01)))

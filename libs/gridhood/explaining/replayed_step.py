@@ -8,7 +8,7 @@ from gridhood.control.planning_inputs import look_ahead
 from gridhood.core.arrays import Bools, Floats
 from gridhood.core.words import amount, percent
 from gridhood.devices.planning import PlanningInputs
-from gridhood.explaining.limits import DRAWS_KW, Limit, lies_within, limits_of
+from gridhood.explaining.limits import DRAWS_KW, Limit, limits_of
 from gridhood.explaining.replay import Replay
 from gridhood.explaining.words import import_per_kwh, phases, plain, price
 
@@ -44,7 +44,7 @@ class ReplayedStep:
 
     def below(self, group: int) -> Bools:
         """By device."""
-        return lies_within(self.inputs.tree, group, self.inputs.devices.group)
+        return self.inputs.tree.within(group, self.inputs.devices.group)
 
     def load(self, limit: Limit) -> Floats:
         """By phase."""

@@ -11,7 +11,7 @@ from gridhood.devices.charger.sessions import presence
 from gridhood.explaining.bottlenecks import bottlenecks
 from gridhood.explaining.charts import limit_chart, price_chart
 from gridhood.explaining.explanation import Explanation, ExplanationChart, ExplanationTable, Remedy, Row
-from gridhood.explaining.limits import DRAWS_KW, lies_within, limits_of
+from gridhood.explaining.limits import DRAWS_KW, limits_of
 from gridhood.explaining.remedies import RemedySearch, is_misstated, plugged_h
 from gridhood.explaining.replay import Replay
 from gridhood.explaining.words import hours, import_per_kwh, plain, price, said, spans, when
@@ -154,7 +154,7 @@ class SessionExplainer:
         if not self._bottlenecks:
             return {}
         sessions, tree, tightest = self._sessions, self._inputs.tree, self._bottlenecks[0]
-        shares_limit = self._overlapping() & lies_within(tree, tightest.limit.group, sessions.group)
+        shares_limit = self._overlapping() & tree.within(tightest.limit.group, sessions.group)
         drawn_kwh = {}
         for other in np.flatnonzero(shares_limit).tolist():
             full = tightest.full
@@ -170,7 +170,7 @@ class SessionExplainer:
         if rivals:
             return [f"{count(len(rivals), 'other car')} shared it"]
         tree, devices, tightest = self._inputs.tree, self._inputs.devices, self._bottlenecks[0]
-        others = lies_within(tree, tightest.limit.group, devices.group)
+        others = tree.within(tightest.limit.group, devices.group)
         others[self._sessions.device[self._session]] = False
         mean_kw = self._trace.steps.device_kw[tightest.steps][:, others].sum(axis=1).mean()
         return [f"other loads took {amount(mean_kw, 'kW')} of it"] if mean_kw > DRAWS_KW else []

@@ -117,13 +117,10 @@ def needing_commands(layout: Layout) -> list[Placed[Any]]:
 
 
 def needing_meters(layout: Layout) -> list[Placed[Any]]:
-    """The root, and the groups whose net power a device follows or whose export is limited."""
+    """The grid connections, and the groups whose net power a device follows or whose export is limited."""
     followed = {one.group for one in layout.devices if (live := live_model(one.spec.type)) and live.needs_group_meter}
-    return [
-        group
-        for group in layout.groups
-        if group.number == 0 or group.number in followed or group.spec.export_limit_kw is not None
-    ]
+    followed.update(group.number for group in layout.connections)
+    return [group for group in layout.groups if group.number in followed or group.spec.export_limit_kw is not None]
 
 
 def can_run_live(spec: ControllerSpec) -> bool:

@@ -254,7 +254,8 @@ class Sharing:
     def _own_kw(self, totals: Floats) -> Floats:
         """Each group's power without that of its subgroups, from [group, quantity] with them."""
         own_kw = totals[:, 0].copy()
-        np.subtract.at(own_kw, self._tree.parent[1:], totals[1:, 0])
+        has_parent = self._tree.parent >= 0
+        np.subtract.at(own_kw, self._tree.parent[has_parent], totals[has_parent, 0])
         return own_kw
 
     def _phase_limits(self, totals: Floats, export_limit_a: Floats | float) -> PhaseLimits | None:

@@ -58,7 +58,7 @@ class TimedLimit(Keys):
 
 
 class Outage(Keys):
-    """A time without the grid, in which the site is an island."""
+    """A time without the grid, in which all behind the connection is an island."""
 
     start: Moment
     end: Moment

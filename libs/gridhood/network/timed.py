@@ -46,17 +46,23 @@ class SoftLimits:
 @stored_as("network.outages")
 @dataclass(frozen=True)
 class Outages:
-    """The times without a grid: the root is an island in the steps from `first` up to `stop`."""
+    """The times without a grid: a connection is an island in the steps from `first` up to `stop`."""
 
     first: Ints
     stop: Ints
     announced: Floats  # the step; infinite if never
     assumed_steps: int  # how much longer one is taken to last while its end is unknown
+    group: Ints | None = None  # the connection of each; the root stands for all of them, and so does None
 
-    def cut_off(self, first: int, stop: int, foresight: bool) -> Bools:
+    @property
+    def groups(self) -> Ints:
+        return np.zeros_like(self.first) if self.group is None else self.group
+
+    def cut_off(self, first: int, stop: int, foresight: bool, connection: int) -> Bools:
         """For each step: the truth, or else what is known at the start of `first`."""
         cut_off = np.zeros(stop - first, bool)
-        for begin, end, announced in zip(self.first, self.stop, self.announced, strict=True):
+        own = ((self.groups == 0) | (self.groups == connection)) & (self.first < stop) & (self.stop > first)
+        for begin, end, announced in zip(self.first[own], self.stop[own], self.announced[own], strict=True):
             if foresight or announced <= first:
                 cut_off[max(begin - first, 0) : max(end - first, 0)] = True
             elif begin <= first < end:

@@ -20,10 +20,12 @@ class Tree:
 
     No power passes between an island and the group around it, so an island is the root of a tree of its own here,
     with both limits at zero. A missing limit is infinite.
+
+    A group with a grid connection of its own is such a root too, with its own limits. Group 0 is then empty.
     """
 
     paths: list[str]
-    parent: Ints  # -1 for the root and for islands
+    parent: Ints  # -1 for the root, for islands and for grid connections
     islanded: Bools
     import_limit_kw: SeriesSet  # no more than a limit in amps carries on three even phases
     export_limit_kw: SeriesSet  # likewise
@@ -60,16 +62,47 @@ class Tree:
         """Import and export as [group, step], zero in an outage. Without foresight, as known when `first` starts."""
         import_kw, export_kw = self.import_limit_kw.between(first, stop), self.export_limit_kw.between(first, stop)
         if self.outages is not None:
-            cut_off = self.outages.cut_off(first, stop, foresight)
-            import_kw[0, cut_off] = export_kw[0, cut_off] = 0
+            for connection, cut_off in zip(self.connections, self.cut_off(first, stop, foresight), strict=True):
+                import_kw[connection, cut_off] = export_kw[connection, cut_off] = 0
         return import_kw, export_kw
 
     def islands(self, first: int, stop: int, foresight: bool) -> Bools:
-        """[group, step]: the islands, and the root in an outage."""
+        """[group, step]: the islands, and each connection in its outages."""
         islands = np.repeat(self.islanded[:, None], stop - first, axis=1)
         if self.outages is not None:
-            islands[0] |= self.outages.cut_off(first, stop, foresight)
+            islands[self.connections] |= self.cut_off(first, stop, foresight)
         return islands
+
+    def cut_off(self, first: int, stop: int, foresight: bool) -> Bools:
+        """[connection, step]: the outages."""
+        if self.outages is None:
+            return np.zeros((len(self.connections), stop - first), bool)
+        return np.array([self.outages.cut_off(first, stop, foresight, one) for one in self.connections.tolist()])
+
+    @cached_property
+    def own_connections(self) -> Ints:
+        """The groups with a grid connection of their own. Most sites have none."""
+        return np.flatnonzero((self.parent < 0) & ~self.islanded & (np.arange(self.size) > 0))
+
+    @cached_property
+    def connections(self) -> Ints:
+        """Where the site meets the grid: at those groups, or else at the root, which may be an island."""
+        return self.own_connections if self.is_divided else np.array([0])
+
+    @property
+    def is_divided(self) -> bool:
+        """Whether the root only holds groups with connections of their own."""
+        return len(self.own_connections) > 0
+
+    def summed_at_root(self, totals: Floats) -> Floats:
+        """Give an empty root the sum of the connections, in place. That is a figure to show: it flows nowhere."""
+        if self.is_divided:
+            totals[0] = totals[self.own_connections].sum(axis=0)
+        return totals
+
+    def within(self, group: int, groups: Ints) -> Bools:
+        """Which of `groups` are this group, or below it. An empty root stands for the whole site."""
+        return (groups >= group) & (groups < (self.size if self.is_divided and group == 0 else self.stop[group]))
 
     @cached_property
     def size(self) -> int:

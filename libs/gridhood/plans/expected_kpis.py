@@ -21,11 +21,12 @@ def network_kpis(planning: PlanningInputs, device_kw: Floats) -> dict[str, float
     net_kw = tree.totals_of(planning.devices.group, device_kw)
     cut_off = tree.islands(horizon.first, horizon.first + net_kw.shape[1], horizon.exact)
     flow_kw = net_kw * ~cut_off
+    import_kw, export_kw = (np.maximum(sign * flow_kw[tree.connections], 0).sum(axis=0) for sign in (1, -1))
     return {
         "cost": _added_cost(planning, flow_kw),
-        "import_kwh": np.maximum(flow_kw[0], 0).sum() * step_h,
-        "export_kwh": np.maximum(-flow_kw[0], 0).sum() * step_h,
-        "peak_import_kw": max(flow_kw[0].max(), 0),
+        "import_kwh": import_kw.sum() * step_h,
+        "export_kwh": export_kw.sum() * step_h,
+        "peak_import_kw": import_kw.max(),
         "overload_kwh": _overload_kw(planning, flow_kw, device_kw).sum() * step_h,
         "unserved_kwh": np.maximum(net_kw[cut_off], 0).sum() * step_h,
     }

@@ -111,7 +111,8 @@ class Solved:
     def answer(self, inputs: Inputs, warnings: list[str], stop: int) -> PlanAnswer:
         """The steps before `stop`, and the cars that have arrived by then."""
         planning, timeline, device_kw = self.planning, inputs.timeline, self._power_kw(stop)
-        table = np.concatenate([inputs.tree.totals_of(inputs.devices.group, device_kw), device_kw]).round(6) + 0.0
+        net_kw = inputs.tree.summed_at_root(inputs.tree.totals_of(inputs.devices.group, device_kw))
+        table = np.concatenate([net_kw, device_kw]).round(6) + 0.0
         power_kw = dict(zip([*inputs.tree.paths, *inputs.devices.paths], table, strict=True))
         kpis = self._expected_kpis(stop, inputs)
         warnings = [*warnings, *self.plan.warnings, *shortfall_warnings(planning, self.plan, stop)]

@@ -14,7 +14,7 @@ class Exports:
     """The parts that have such a series, and its values.
 
     These are the loads with generation behind their meter and, where power ran both ways within a step, the groups
-    above them and the batteries.
+    above them and the batteries. A root that holds several grid connections has the sum of their exports.
     """
 
     def __init__(self, inputs: Inputs) -> None:
@@ -24,6 +24,8 @@ class Exports:
         if counterflow := loads.counterflow:
             self._groups = np.flatnonzero(inputs.tree.totals_of(counterflow.group, np.ones(len(counterflow.group))))
             self._devices = np.append(loads.feeding, inputs.models[BATTERY].device)
+        if inputs.tree.is_divided:
+            self._groups = np.append(0, self._groups)
 
     @property
     def names(self) -> list[str]:
@@ -34,11 +36,15 @@ class Exports:
     def table(self, steps: Steps, net_kw: Floats) -> Floats:
         """[series, step]."""
         export_kw = np.maximum(-np.concatenate([net_kw[self._groups], steps.device_kw.T[self._devices]]), 0)
+        connections = self._inputs.tree.own_connections
+        if len(connections):
+            export_kw[0] = np.maximum(-net_kw[connections], 0).sum(axis=0)
         if self._counterflow and steps.counterflow_kw.size:
             both_kw = steps.counterflow_kw.T
             loads_kw = self._counterflow.of_devices(self._loads, steps.first, steps.first + steps.count)
             loads_kw[np.isin(self._loads, _including_generation(self._inputs))] = 0
             export_kw += np.concatenate([both_kw[self._groups], loads_kw, both_kw[self._inputs.tree.size :]])
+            export_kw[0] += both_kw[connections].sum(axis=0)
         return export_kw
 
 

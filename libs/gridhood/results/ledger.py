@@ -1,6 +1,6 @@
 """Notes what a simulation knows beyond its series, and the site's totals for the charts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from gridhood.devices.registry import kinds_in
 from gridhood.devices.stepping import Events
 from gridhood.network.guard import SLACK_KW
 from gridhood.network.surges import no_surges
+from gridhood.network.tree import Tree
 from gridhood.results.accounts.terms import RunLog
 from gridhood.results.by_kind import recorded_for
 from gridhood.scenario.inputs import Inputs
@@ -36,8 +37,23 @@ def totals_by_type(devices: Devices, device_kw: Floats) -> dict[str, Floats]:
 
 def group_kw(inputs: Inputs, steps: Steps) -> Floats:
     """[group, step]. An island's net is zero by construction, so only rounding is dropped there."""
-    net_kw = inputs.tree.totals_of(inputs.devices.group, steps.device_kw.T)
+    net_kw = inputs.tree.summed_at_root(inputs.tree.totals_of(inputs.devices.group, steps.device_kw.T))
     return np.where(inputs.tree.islanded[:, None] & (np.abs(net_kw) <= 2 * SLACK_KW), 0, net_kw)
+
+
+def _connection_names(tree: Tree) -> list[str]:
+    return [f"{tree.paths[group]}.power_kw" for group in tree.own_connections]
+
+
+def grid_totals(tree: Tree, net_kw: Floats) -> dict[str, Floats]:
+    """`grid_kw` by step, and `PATH.power_kw` of each group with a grid connection of its own."""
+    return {"grid_kw": net_kw[0], **dict(zip(_connection_names(tree), net_kw[tree.own_connections], strict=True))}
+
+
+def exchanged_kw(tree: Tree, totals: Mapping[str, Floats]) -> tuple[Floats, Floats]:
+    """The site's import and export by step, from those totals. One connection's export is not another's import."""
+    net_kw = np.array([totals[name] for name in _connection_names(tree) or ["grid_kw"]])
+    return np.maximum(net_kw, 0).sum(axis=0), np.maximum(-net_kw, 0).sum(axis=0)
 
 
 def joined_events(parts: Sequence[Events]) -> Events:
@@ -53,7 +69,7 @@ class Ledger:
         steps = inputs.timeline.steps
         of_types = [f"{name}_kw" for name in listed_types(inputs.devices)]
         of_kinds = [name for kind in self._kinds for name in kind.total_names]
-        names = ["grid_kw", *of_types, "curtailed_kw", "unserved_kw", *of_kinds]
+        names = ["grid_kw", *_connection_names(inputs.tree), *of_types, "curtailed_kw", "unserved_kw", *of_kinds]
         self.totals = {name: np.full(steps, np.nan) for name in names}
         self._site_wide = {name: np.zeros(steps) for name in ("flex_unmet_kwh", "car_wear_cost", "device_cost")}
         self.delivered_kwh = np.zeros(len(inputs.models[CHARGER].sessions))  # filled in as each session ends
@@ -94,8 +110,8 @@ class Ledger:
 
     def _add_series(self, steps: Steps, net_kw: Floats) -> None:
         inputs, window = self.inputs, slice(steps.first, steps.first + steps.count)
-        totals = {"grid_kw": net_kw[0], "curtailed_kw": steps.curtailed_kw, "unserved_kw": steps.unserved_kw}
-        totals |= totals_by_type(inputs.devices, steps.device_kw)
+        totals = {"curtailed_kw": steps.curtailed_kw, "unserved_kw": steps.unserved_kw}
+        totals |= grid_totals(inputs.tree, net_kw) | totals_by_type(inputs.devices, steps.device_kw)
         device_cost = steps.device_cost
         for kind in self._kinds:
             model, recorded = inputs.models[kind], recorded_for(kind, inputs, steps)

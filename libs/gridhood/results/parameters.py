@@ -23,12 +23,13 @@ def parameters(inputs: Inputs) -> Rows:
 def _site(inputs: Inputs) -> Rows:
     tree = inputs.tree
     devices = ", ".join(f"{number:,} {name}" for name, number in Counter(inputs.devices.types).items())
-    limits_kw = {"import": tree.import_limit_kw.lowest()[0], "export": tree.export_limit_kw.lowest()[0]}
-    limits = ", ".join(f"{amount(kw, 'kW')} {way}" for way, kw in limits_kw.items() if np.isfinite(kw))
-    return [
-        ("Site", f"{count(tree.size, 'group')}; devices: {devices or 'none'}"),
-        ("Grid connection", "none: an island" if tree.islanded[0] else limits or "no limit"),
-    ]
+    rows = [("Site", f"{count(tree.size, 'group')}; devices: {devices or 'none'}")]
+    for group in tree.connections:
+        limits_kw = {"import": tree.import_limit_kw.lowest()[group], "export": tree.export_limit_kw.lowest()[group]}
+        limits = ", ".join(f"{amount(kw, 'kW')} {way}" for way, kw in limits_kw.items() if np.isfinite(kw))
+        heading = f"Grid connection {tree.paths[group]}" if group else "Grid connection"
+        rows.append((heading, "none: an island" if tree.islanded[group] else limits or "no limit"))
+    return rows
 
 
 def _terms(inputs: Inputs) -> Rows:

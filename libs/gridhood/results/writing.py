@@ -162,6 +162,9 @@ def report_html(inputs: Inputs, records: Sequence[RunRecord]) -> str:
         "import_per_kwh": buy,
         "export_per_kwh": sell,
     }
+    for group in tree.own_connections:
+        for name, limit_kw in (("import_limit_kw", tree.import_limit_kw), ("export_limit_kw", tree.export_limit_kw)):
+            context[f"{tree.paths[group]}.{name}"] = limit_kw.table[limit_kw.row[group]]
     data = ReportData(
         result=result_document(inputs, records),
         context=pd.DataFrame(context, index).replace(np.inf, np.nan),
@@ -170,5 +173,6 @@ def report_html(inputs: Inputs, records: Sequence[RunRecord]) -> str:
         islanded=bool(tree.islanded[0]),
         roles=dict(zip(inputs.devices.types, inputs.devices.roles, strict=True)),
         parameters=parameters(inputs),
+        connections=[tree.paths[group] for group in tree.own_connections],
     )
     return render_report(data)

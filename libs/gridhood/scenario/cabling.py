@@ -63,7 +63,7 @@ class _Cabling:
     def _place(self, group: Group) -> None:
         spec, above = group.spec, group.group
         stated = [key for key in ("cable", "transformer", *_INHERITED) if getattr(spec, key) is not None]
-        inherited = self._inherited[above] if above >= 0 else {}
+        inherited = self._inherited[max(above, 0)] if above >= 0 or spec.own_connection else {}
         self._inherited.append(inherited | dict.fromkeys(stated, group) if stated else inherited)
         if spec.islanded or (above >= 0 and self._bus[above] < 0):
             if stated:
@@ -166,13 +166,13 @@ class _Cabling:
         for group in on_network:
             if group.is_it:
                 while group.spec.network is None:
-                    group = self._groups[group.group]
+                    group = self._groups[max(group.group, 0)]
                 cause = "the power flow is that of a network with a neutral, which it-230 lacks"
                 raise self._error(group, "network", cause, "Use tn-400, or give limits in amps in place of the cables")
         warnings = self._resolver.notes.warnings
         if unrated := [one.path for one in on_network if one.spec.cable and np.isinf(one.spec.cable.rated_a)]:
             warnings.append(f"The cable of {some(unrated)} has no max_a, so no current counts as too much for it.")
-        if self._resolver.scenario.spec.grid.outages:
+        if any(group.spec.outages for group in self._groups):
             warnings.append("In an outage there is no power flow, so voltages and cables are not judged then.")
 
     def _stated(self, group: Group, key: str, default: Any) -> Any:

@@ -31,7 +31,7 @@ def tree_of(layout: Layout, resolver: ScenarioResolver) -> Tree:
         _phases(layout, resolver),
         usable if (usable < 1).any() else None,
         _soft_limits(groups, resolver),
-        _outages(resolver),
+        _outages(groups, resolver),
         rating_kw=rating_kw if np.isfinite(rating_kw).any() else None,
         network=network_of(layout),
     )
@@ -122,14 +122,16 @@ def _soft_limits(groups: list[Placed[GroupSpec]], resolver: ScenarioResolver) ->
     return SoftLimits(*table[:3].astype(np.int64), *table[3:])
 
 
-def _outages(resolver: ScenarioResolver) -> Outages | None:
-    outages = resolver.scenario.spec.grid.outages
-    if outages is None:
+def _outages(groups: list[Placed[GroupSpec]], resolver: ScenarioResolver) -> Outages | None:
+    if all(group.spec.outages is None for group in groups):
         return None
-    windows = [_steps(one.start, one.end, ("grid", "outages", index), resolver) for index, one in enumerate(outages)]
-    first, stop = np.array(windows, np.int64).reshape(-1, 2).T.copy()
-    announced = [np.inf if one.announced_at is None else resolver.step_of(one.announced_at) for one in outages]
-    return Outages(first, stop, np.array(announced, float), math.ceil(2 / resolver.timeline.step_h))
+    rows, announced = [], []
+    for group in groups:
+        for index, one in enumerate(group.spec.outages or ()):
+            rows.append((*_steps(one.start, one.end, (*group.key, "outages", index), resolver), group.number))
+            announced.append(np.inf if one.announced_at is None else resolver.step_of(one.announced_at))
+    first, stop, number = np.array(rows, np.int64).reshape(-1, 3).T.copy()
+    return Outages(first, stop, np.array(announced, float), math.ceil(2 / resolver.timeline.step_h), number)
 
 
 def _steps(start: datetime, end: datetime, key: KeyPath, resolver: ScenarioResolver) -> tuple[int, int]:

@@ -9,6 +9,7 @@ from gridhood.devices.parts import Part, Placed, S
 from gridhood.devices.registry import kind_of
 from gridhood.network.phases import PHASE_NAMES
 from gridhood.scenario.loading import Scenario
+from gridhood.scenario.own_connections import check_connections
 from gridhood.scenario.resolving import ScenarioResolver
 from gridhood.scenario.spec import GroupSpec
 
@@ -58,9 +59,10 @@ def _number_copy(part: Placed[Any], parent: Placed[GroupSpec], number: int) -> N
 
 
 class Layout:
-    """Every group and device, numbered. A group comes before all that is in it, and islands come last."""
+    """Every group and device, numbered. A group comes before all in it; islands and connections come last."""
 
     def __init__(self, scenario: Scenario, seed: int | None = None) -> None:
+        check_connections(scenario)
         self.resolver = resolver = ScenarioResolver(scenario, seed)
         self._paths: set[str] = set()
         self._one_phase_devices = 0
@@ -79,6 +81,11 @@ class Layout:
     def of_type(self, *types: str) -> list[Placed[Any]]:
         return [device for device in self.devices if device.spec.type in types]
 
+    @property
+    def connections(self) -> list[Placed[GroupSpec]]:
+        """The groups with a grid connection of their own, or else the root."""
+        return [group for group in self.groups if group.spec.own_connection] or self.groups[:1]
+
     def _add_group(self, group: Placed[GroupSpec]) -> None:
         scenario = self.resolver.scenario
         group.number = len(self.groups)
@@ -94,8 +101,9 @@ class Layout:
                 self.devices.append(device)
         for index, inner in enumerate(group.spec.groups):
             for child in self._copies(group, inner, (*group.key, "groups", index)):
-                if inner.islanded:
+                if inner.islanded or inner.own_connection:
                     child.group = -1
+                    child.needs_phases &= inner.islanded or inner.has_network
                     self._roots.append(child)
                 else:
                     self._add_group(child)

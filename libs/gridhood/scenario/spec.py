@@ -80,6 +80,10 @@ class GroupSpec(Part):
     """Limits that the grid operator sets for a while."""
     islanded: bool = False
     """No connection upwards: the group must balance itself."""
+    own_connection: bool = False
+    """For a group in the root: it has a grid connection of its own, and no power passes to its neighbours."""
+    outages: Annotated[list[Outage], Field(max_length=1000)] | None = None
+    """Times without the grid, on the root or on a group with own_connection. The root's hold for every connection."""
     tariff: Text | None = None
     """An entry of `tariffs`. It makes the group a meter."""
     inverter: InverterSpec | None = None
@@ -122,12 +126,10 @@ class GroupSpec(Part):
 
 
 class RootSpec(GroupSpec):
-    """The site's connection to the grid."""
+    """The site's connection to the grid, unless the groups in it have their own."""
 
     id: Id = "grid"
     count: None = None
-    outages: Annotated[list[Outage], Field(max_length=1000)] | None = None
-    """Times without the grid."""
 
 
 class ScenarioSpec(Labelled):

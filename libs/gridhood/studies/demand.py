@@ -78,7 +78,7 @@ def _weights(inputs: Inputs, group: int | None, phase: int | None, groups: Ints,
     """How much a kW counts in that demand, when it is drawn in each of `groups` with that wiring."""
     if group is None:
         return np.ones(len(groups))
-    weight = ((group <= groups) & (groups < inputs.tree.stop[group])).astype(float)
+    weight = inputs.tree.within(group, groups).astype(float)
     if phase is not None and wiring is not None and inputs.tree.phases:
         weight *= inputs.tree.phases.limit_share(group, phase, groups, wiring)
     return weight

@@ -81,6 +81,17 @@ def find(document: Node, path: str, key: str) -> tuple[str, list[Node]]:
     raise InputError(f"there is no group or device '{path}'", choose_from(path, known, "paths"), key=key)
 
 
+def own_connections(document: Node) -> list[Node]:
+    """The groups with a grid connection of their own, as they are written."""
+    return [group for group in document["grid"].get("groups", []) if group.get("own_connection")]
+
+
+def refuse_if_divided(document: Node, what: str, remedy: str) -> None:
+    """For what can only be done to a site's one grid connection."""
+    if own_connections(document):
+        raise InputError(f"{what}, but the site's groups have grid connections of their own", remedy)
+
+
 def copies(chain: list[Node]) -> int:
     """How many there are of a part, by its own `count` and those of the groups above it."""
     return math.prod(1 if part.get("count") is None else part["count"] for part in chain)

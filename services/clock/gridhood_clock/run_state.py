@@ -29,6 +29,8 @@ class GroupState(ResponseBody):
 
     path: str
     islanded: bool
+    own_connection: bool = False
+    """It has a grid connection of its own. The root then has the sum of such groups, which flows nowhere."""
     power_kw: float
     limit_kw: float | None
     """The limit in the direction that the power flows."""
@@ -140,7 +142,9 @@ def _groups(inputs: Inputs, net_kw: Floats, phase_a: Floats, device_kw: Floats, 
     devices = inputs.devices
     types = listed_types(devices)
     of_kind = np.array(devices.types, str)[:, None] == np.array(types)
-    count, kind_kw = (tree.totals_of(devices.group, of_kind * one) for one in (1.0, device_kw[:, None]))
+    count, kind_kw = (
+        tree.summed_at_root(tree.totals_of(devices.group, of_kind * one)) for one in (1.0, device_kw[:, None])
+    )
     limit_kw = np.where(net_kw >= 0, tree.import_limit_kw.at(step), tree.export_limit_kw.at(step))
     limit_kw[tree.islanded] = np.inf
     loading = np.abs(net_kw) / np.where(np.isfinite(limit_kw) & (limit_kw > 0), limit_kw, np.nan)
@@ -149,11 +153,13 @@ def _groups(inputs: Inputs, net_kw: Floats, phase_a: Floats, device_kw: Floats, 
         limited = tree.phases.limited_groups
         loading[limited] = np.fmax(loading[limited], tree.phases.loading(phase_a.reshape(-1, 3, 1), step)[:, 0])
     over_kw = beyond_limits_kw(inputs, net_kw[:, None], phase_a, step)[:, 0]
+    connections = set(tree.own_connections.tolist())
     figures = json_values(np.column_stack([net_kw, limit_kw, limit_a, loading, over_kw]))
     return [
         GroupState(
             path=tree.paths[group],
             islanded=bool(tree.islanded[group]),
+            own_connection=group in connections,
             **dict(zip(("power_kw", "limit_kw", "limit_a", "loading", "overload_kw"), figures[group], strict=True)),
             kinds_kw={kind: kw for kind, kw, some in zip(types, kinds, count[group], strict=True) if some},
         )

@@ -49,6 +49,8 @@ class ResultOutline(ResponseBody):
     currency: str
     priced: bool
     islanded: bool
+    connections: list[str] = Field(default_factory=list)
+    """The groups with a grid connection of their own."""
     parts: list[Part]
     end: datetime
     """Of what the result covers. It moves on while a live run goes."""
@@ -69,6 +71,7 @@ def outline(inputs: Inputs, document: dict[str, Any]) -> ResultOutline:
         currency=inputs.currency,
         priced=runs.priced,
         islanded=islanded,
+        connections=[inputs.tree.paths[group] for group in inputs.tree.own_connections],
         end=timeline.time(timeline.steps),
         parts=_parts(inputs),
     )

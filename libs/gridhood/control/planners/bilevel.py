@@ -2,7 +2,7 @@
 
     paid + sum over t of price[t] x charge[t] x step_h <= cheapest + delta + rise        car.bill
 
-The sum of the rises is minimised first, and then the variance of the root's power.
+The sum of the rises is minimised first, and then the variance of the power at each grid connection.
 """
 
 from dataclasses import replace
@@ -26,7 +26,7 @@ from gridhood.devices.planning import PlanningInputs
 def bilevel(task: Task) -> Planned | None:
     inputs, controller, planning = task.inputs, task.controller, _with_margin(task.planning, task.controller.alpha)
     least, paid, per_kwh = _lower_level(task)
-    site = SiteProgram(planning, np.array([0]))
+    site = SiteProgram(planning, planning.tree.connections)
     program, entries, sessions = site.program, cars_in(site.constraints).entries, planning.known[CHARGER].sessions
     per_kw = per_kwh[sessions.group[entries.owner], entries.step] * entries.step_h
     # Where a bound cannot be kept, its rise is made as small as it can be before anything is flattened.
@@ -34,7 +34,8 @@ def bilevel(task: Task) -> Planned | None:
     rows = program.pointwise("car.bill", (-1, rise), upper=bills.allowed(controller, least) - paid)
     program.put(rows[entries.owner], entries.charge, per_kw)
     rises = Goal(((rise, 1.0),), max(float(np.abs(per_kwh).max()), 1e-3))
-    planned = optimise(task, site, [rises, _variance(site)])
+    variance = sum((_variance(site, group) for group in planning.tree.connections.tolist()), Goal())
+    planned = optimise(task, site, [rises, variance])
     if planned is None or (schedule := planned.plan.schedules[CHARGER]) is None:
         return planned
     bill = paid + sum_by(entries.owner, np.maximum(schedule.power_kw, 0) * per_kw, len(sessions))
@@ -73,9 +74,9 @@ def _lower_level(task: Task) -> tuple[Floats, Floats, Floats]:
     return least, costs.paid, per_kwh[:, now - first :]
 
 
-def _variance(site: SiteProgram) -> Goal:
-    """The squared distance of the root's power from a level that is free, and so settles at the mean."""
-    horizon, (out_kw, in_kw) = site.planning.horizon, reach_kw(site, [0])
+def _variance(site: SiteProgram, group: int) -> Goal:
+    """The squared distance of the group's power from a level that is free, and so settles at the mean."""
+    horizon, (out_kw, in_kw) = site.planning.horizon, reach_kw(site, [group])
     level = np.repeat(site.program.columns(1, -np.inf), horizon.steps)
-    parts = [*site.net(np.zeros(horizon.steps, np.int64), np.arange(horizon.steps)).parts, (level, -1)]
+    parts = [*site.net(np.full(horizon.steps, group), np.arange(horizon.steps)).parts, (level, -1)]
     return piecewise(site.program, parts, 0.0, (out_kw + in_kw, out_kw + in_kw), np.square, horizon.step_h)

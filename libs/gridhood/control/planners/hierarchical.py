@@ -18,12 +18,13 @@ _UNKNOWN, _PARENT = -2, -1
 
 def hierarchical(task: Task) -> Planned | None:
     controller, tree = task.controller, task.planning.tree
-    groups = np.flatnonzero(tree.depth <= controller.depth)
+    depth = controller.depth - tree.is_divided  # connections are the first level, though each begins a tree
+    groups = np.flatnonzero(tree.depth <= depth)[int(tree.is_divided) :]
     site, goals = site_for(task, groups)
     made: list[Coordination] = []
 
     def solver(program: Program, cost: Floats) -> Coordination:
-        made.append(Coordination(site, groups, controller.depth, controller.rounds, cost))
+        made.append(Coordination(site, groups, depth, controller.rounds, cost))
         return made[-1]
 
     planned = optimise(task, site, goals, solver)
@@ -58,7 +59,7 @@ class Coordination:
         flowing = np.repeat(groups, steps)
         for columns, _ in site.net(flowing, np.tile(np.arange(steps), len(groups))).parts:
             group[columns[columns >= 0]] = flowing[columns >= 0]
-        # [level, column]: the group at that level which the column lies in. Islands are children of a site above.
+        # [level, column]: the group at that level which the column lies in. Several roots are children of a site.
         lineage = tree.ancestor[int((tree.parent < 0).sum() == 1) : depth + 1, group]
         owners = np.where(group < 0, _UNKNOWN, np.where(lineage == tree.size, _PARENT, lineage))
         self._root = self._group(matrix.tocsr(), program.row_table(), owners, effort)

@@ -62,6 +62,8 @@ class Terms:
     import = sum of max(net, 0) x step_h        carbon = the same, weighted by the grid's intensity, plus the site's own
     peak = max of max(net, 0)                   flatten = sum of net^2 x step_h
     track = sum of (net - target)^2 x step_h    self_consumption = sum of (max(-net, 0) + curtailed) x step_h
+
+    Several grid connections have one peak, that of their imports together, as in the KPI `peak_import_kw`.
     """
 
     def __init__(self, site: SiteProgram, inputs: Inputs, controller: ControllerSpec, groups: Ints) -> None:
@@ -122,8 +124,13 @@ class Terms:
         return self._energy(self._net(self._groups).columns("goal.export", 0.0, -1.0)) + self._curtailment()
 
     def _peak(self) -> Goal:
-        peak = self._program.columns(len(self._groups))
-        self._program.pointwise("goal.peak", (1, self._imports), (-1, np.repeat(peak, self._steps)), upper=0)
+        imports = self._imports.reshape(-1, self._steps)
+        is_further = np.isin(self._groups, self._inputs.tree.connections[1:])
+        own = imports[~is_further].ravel()  # the first connection's rows come first
+        peak = self._program.columns(len(own) // self._steps)
+        rows = self._program.pointwise("goal.peak", (1, own), (-1, np.repeat(peak, self._steps)), upper=0)
+        for columns in imports[is_further]:
+            self._program.put(rows[: self._steps], columns)
         return Goal(((peak, 1.0),), 1 / self._step_h)
 
     def _flatten(self) -> Goal:
@@ -141,9 +148,11 @@ class Terms:
     def _of_net(self, groups: Ints | list[int], target_kw: Values, per_hour: Callable[[Floats], Floats]) -> Goal:
         goals = []
         for group in groups:
-            out_kw, in_kw = reach_kw(self._site, [group])
+            summed = self._inputs.tree.connections.tolist() if group == 0 else [group]
+            out_kw, in_kw = np.sum([reach_kw(self._site, [one]) for one in summed], axis=0).tolist()
             reach = max(out_kw + float(np.max(target_kw)), 0), max(in_kw - float(np.min(target_kw)), 0)
-            goals.append(piecewise(self._program, self._net([group]).parts, target_kw, reach, per_hour, self._step_h))
+            parts = [part for one in summed for part in self._net([one]).parts]
+            goals.append(piecewise(self._program, parts, target_kw, reach, per_hour, self._step_h))
         return Goal(sum((goal.parts for goal in goals), ()), sum(goal.most_per_kwh for goal in goals) / len(goals))
 
     def _track(self) -> Goal:

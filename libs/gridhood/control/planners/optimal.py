@@ -66,11 +66,11 @@ def optimal(task: Task) -> Planned | None:
 
 
 def site_for(task: Task, groups: Ints | None = None) -> tuple[SiteProgram, list[Goal]]:
-    """The program and the controller's goals for these groups, by default the root. Plain cost needs no goal."""
+    """The program and the controller's goals for these groups, by default the connections. Cost needs no goal."""
     controller = task.controller
     if task.wants_plain_cost:
         return SiteProgram(task.planning, groups), []
-    groups = np.array([0]) if groups is None else groups
+    groups = task.planning.tree.connections if groups is None else groups
     site = SiteProgram(task.planning, watched_groups(task.inputs, controller, groups))
     terms = Terms(site, task.inputs, controller, groups)
     goals = [terms.weighted(weights) for weights in ranks(controller.objective)]

@@ -7,36 +7,44 @@ import numpy as np
 from gridhood.control.planners.objectives import carbon_kg_per_kwh, own_objective
 from gridhood.control.planners.optimal import Task
 from gridhood.control.planners.targets import targets_kw
-from gridhood.core.arrays import Floats
+from gridhood.core.arrays import Bools, Floats
 from gridhood.core.errors import InputError
 from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.generator.kind import GENERATOR
+from gridhood.network.tree import Tree
 from gridhood.scenario.objectives import OBJECTIVES, ranks
 
 _OVERLOAD = 1000  # times what a kWh can be worth
 _TIE = 1e-3
 
 
+def node_of(tree: Tree, connection: int) -> Bools:
+    """By group: what counts as part of this connection's node. With one connection, that is the whole site."""
+    return (tree.ancestor[0] == connection) | (not tree.is_divided)
+
+
 class StepCosts:
-    """The cost per hour of a step's choices of power, with the site as one node at the root.
+    """The cost per hour of a step's choices of power, with all behind a grid connection as one node.
 
     `base_kw` is its power without cars and batteries, and `reach_kw` the most that these can add or take.
     """
 
-    def __init__(self, task: Task, base_kw: Floats, reach_kw: float) -> None:
+    def __init__(self, task: Task, connection: int, base_kw: Floats, reach_kw: float) -> None:
         planning, inputs, horizon = task.planning, task.inputs, task.planning.horizon
-        self._base_kw = base_kw
+        self._base_kw, is_behind = base_kw, node_of(planning.tree, connection)
         (self.weights,) = ranks(task.controller.objective)
         self._import_kw, self._export_kw = (
-            one[0] for one in planning.tree.working.limits_kw(horizon.first, horizon.stop, horizon.exact)
+            one[connection] for one in planning.tree.working.limits_kw(horizon.first, horizon.stop, horizon.exact)
         )
-        self._curtailable_kw = planning.generators.power_kw[planning.known[GENERATOR].curtailable].sum(axis=0)
-        tariff = horizon.tariff[planning.meter_groups[0] if len(planning.meter_groups) else 0]
+        is_curtailable = planning.known[GENERATOR].curtailable & is_behind[planning.generators.group]
+        self._curtailable_kw = planning.generators.power_kw[is_curtailable].sum(axis=0)
+        meters = planning.meter_groups[is_behind[planning.meter_groups]]
+        tariff = horizon.tariff[meters[0] if len(meters) else connection]
         self._buy, self._sell = horizon.buy_per_kwh[tariff], horizon.sell_per_kwh[tariff]
         self._wear = float(planning.known[BATTERY].wear_per_kwh.mean()) if len(planning.known[BATTERY].device) else 0.0
         self._carbon = carbon_kg_per_kwh(inputs, planning) if "carbon" in self.weights else np.zeros(horizon.steps)
-        self._backup = planning.backup
-        self._targets_kw = _summed_targets_kw(task)
+        self._backup, self._backup_kw = planning.backup, planning.backup.max_kw * is_behind[planning.backup.group]
+        self._targets_kw = _summed_targets_kw(task, connection, is_behind)
         self._points_kw = np.linspace(base_kw.min() - reach_kw - 1, base_kw.max() + reach_kw + 1, 401)
         points_kw = np.repeat(self._points_kw[:, None], horizon.steps, axis=1)
         self._own = {name: own_objective(name, planning)(points_kw) for name in self.weights if name not in OBJECTIVES}
@@ -86,19 +94,21 @@ class StepCosts:
     def _from_backup(self, step: int, net_kw: Floats) -> tuple[Floats | float, ...]:
         """What the dispatchable supply gives beyond the import limit, and its cost and emissions per hour."""
         backup = self._backup
-        if not (most_kw := backup.max_kw.sum()):
+        if not (most_kw := self._backup_kw.sum()):
             return 0.0, 0.0, 0.0
-        output_kw, share = np.clip(net_kw - self._import_kw[step], 0, most_kw), backup.max_kw / most_kw
+        output_kw, share = np.clip(net_kw - self._import_kw[step], 0, most_kw), self._backup_kw / most_kw
         return output_kw, output_kw * (share @ backup.cost_per_kwh), output_kw * (share @ backup.co2_kg_per_kwh)
 
 
-def _summed_targets_kw(task: Task) -> dict[bool, Floats]:
-    """The profiles to track over the horizon: under True the root's, and under False the batteries' together."""
+def _summed_targets_kw(task: Task, connection: int, is_behind: Bools) -> dict[bool, Floats]:
+    """The profiles to track over the horizon: under True the connection's, under False its batteries' together."""
     horizon, tree = task.planning.horizon, task.planning.tree
     summed_kw: dict[bool, Floats] = {}
     for is_group, row, period_kw in targets_kw(task.inputs, task.controller):
-        if is_group and row != 0:
-            cause = f"stochastic sees the site as one node, so it cannot steer '{tree.paths[row]}'"
-            raise InputError(cause, "Track the root or a battery, or use type: optimal", key="track")
-        summed_kw[is_group] = summed_kw.get(is_group, 0) + period_kw[horizon.first : horizon.stop]
+        if is_group and row not in tree.connections:
+            node, top = ("each connection", "a connection") if tree.is_divided else ("the site", "the root")
+            cause = f"stochastic sees {node} as one node, so it cannot steer '{tree.paths[row]}'"
+            raise InputError(cause, f"Track {top} or a battery, or use type: optimal", key="track")
+        if row == connection if is_group else is_behind[task.inputs.models[BATTERY].group[row]]:
+            summed_kw[is_group] = summed_kw.get(is_group, 0) + period_kw[horizon.first : horizon.stop]
     return summed_kw

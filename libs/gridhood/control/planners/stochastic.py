@@ -2,6 +2,7 @@
 
 Dynamic programming decides the power of the fleet and of the batteries as wholes, knowing that cars may come and go.
 The site's program then follows that as closely as the needs and every limit allow, and splits it by urgency.
+Each grid connection has a fleet and batteries of its own.
 """
 
 import math
@@ -16,8 +17,8 @@ from gridhood.control.planners.markov import SeenSessions, plug_chances
 from gridhood.control.planners.optimal import Planned, Task, optimise, site_for
 from gridhood.control.planners.ranking import Goal
 from gridhood.control.planners.site_program import SiteProgram, own_kw
-from gridhood.control.planners.step_costs import StepCosts
-from gridhood.core.arrays import Floats, Ints, sum_by
+from gridhood.control.planners.step_costs import StepCosts, node_of
+from gridhood.core.arrays import Bools, Floats, Ints, sum_by
 from gridhood.core.clocks import to_wall
 from gridhood.devices.battery.constraints import value_left_per_kwh
 from gridhood.devices.battery.kind import BATTERY
@@ -37,46 +38,58 @@ def stochastic(task: Task) -> Planned | None:
     # The Markov model stands in for the cars that are expected.
     known = task.planning.known.replaced(CHARGER, replace(task.planning.known[CHARGER], expected=None))
     task = replace(task, planning=replace(task.planning, known=known))
-    problem = _problem(task)
-    if problem.end.size * (problem.fleet.cars + 1) * task.planning.horizon.steps > _MAX_WORK:
+    tree, steps = task.planning.tree, task.planning.horizon.steps
+    problems = {connection: _problem(task, connection) for connection in tree.connections.tolist()}
+    if any(problem.end.size * (problem.fleet.cars + 1) * steps > _MAX_WORK for problem in problems.values()):
         return None
     site, goals = site_for(task)
     objective = goals[0] if goals else Goal(money=1.0)
     worth_per_kwh = objective.most_per_kwh + objective.money * task.planning.horizon.dearest_per_kwh
-    following = _following(site, *_trajectory(site, problem, len(task.inputs.models[CHARGER].chargers)))
+    following = Goal(most_per_kwh=steps * task.planning.horizon.step_h)
+    for connection, problem in problems.items():
+        is_behind = node_of(tree, connection)
+        chargers = len(_chargers(task, is_behind)[0])
+        following += _following(site, is_behind, *_trajectory(site, is_behind, problem, chargers))
     urgency_weight = _URGENCY * worth_per_kwh if worth_per_kwh else 1.0
     planned = optimise(task, site, [following, objective + _urgency(site) * urgency_weight])
     return replace(planned, plan=planned.plan.approximated(DYNAMIC_PROGRAMMING, None)) if planned else None
 
 
-def _problem(task: Task) -> Problem:
-    planning, chargers = task.planning, task.inputs.models[CHARGER].chargers
-    batteries, base_kw = planning.known[BATTERY], _base_kw(planning)
-    group = np.array([charger.group for charger in chargers], np.int64)
-    max_kw = np.array([charger.max_kw for charger in chargers])
+def _chargers(task: Task, is_behind: Bools) -> tuple[Ints, Floats]:
+    """The group and the power of each charger in these groups."""
+    chargers = [charger for charger in task.inputs.models[CHARGER].chargers if is_behind[charger.group]]
+    return np.array([one.group for one in chargers], np.int64), np.array([one.max_kw for one in chargers])
+
+
+def _problem(task: Task, connection: int) -> Problem:
+    whole, is_behind = task.planning, node_of(task.planning.tree, connection)
+    own = is_behind[whole.known[BATTERY].group]
+    planning = whole.with_devices(BATTERY, whole.known[BATTERY].take(own), whole.states[BATTERY][own])
+    task, batteries, base_kw = replace(task, planning=planning), planning.known[BATTERY], _base_kw(whole)
+    group, max_kw = _chargers(task, is_behind)
     reach_kw = max_kw.sum() + np.maximum(batteries.max_charge_kw, batteries.max_discharge_kw).sum()
-    costs = StepCosts(task, base_kw[0], float(reach_kw))
-    store, fleet = _store(task), _fleet(task, float(max_kw.sum()), _UNMET * costs.worth_per_kwh)
+    costs = StepCosts(task, connection, base_kw[connection], float(reach_kw))
+    store, fleet = _store(task), _fleet(task, is_behind, _UNMET * costs.worth_per_kwh)
     return Problem(
         step_h=planning.horizon.step_h,
         store=store,
         fleet=fleet,
         cost=costs,
-        surplus_kw=-base_kw[0],
-        room_kw=_room_kw(planning, base_kw, group, max_kw),
+        surplus_kw=-base_kw[connection],
+        room_kw=_room_kw(planning, base_kw, group, max_kw)[connection],
         end=_end_cost(planning, store, costs)[:, None] + fleet.states_kwh * 2 * costs.worth_per_kwh,
     )
 
 
 def _room_kw(planning: PlanningInputs, base_kw: Floats, group: Ints, max_kw: Floats) -> Floats:
-    """By step: what all the limits together leave for chargers of this power in these groups."""
+    """[root, step]: what all the limits together leave for chargers of this power in these groups."""
     horizon, tree = planning.horizon, planning.tree.working
     room_kw = np.repeat(sum_by(group, max_kw, tree.size)[:, None], horizon.steps, axis=1)
     left_kw = tree.limits_kw(horizon.first, horizon.stop, False)[0] - base_kw
     left_kw += tree.totals_of(planning.backup.group, planning.backup.max_kw)[:, None]
     for level in tree.levels[:0:-1]:
         np.add.at(room_kw, tree.parent[level], np.clip(left_kw[level], 0, room_kw[level]))
-    return np.minimum(room_kw[0], left_kw[0])
+    return np.minimum(room_kw, left_kw)
 
 
 def _store(task: Task) -> Store:
@@ -115,12 +128,13 @@ def _base_kw(planning: PlanningInputs) -> Floats:
     return planning.tree.totals(own_kw(planning, [profiles for profiles in parts if profiles]))
 
 
-def _fleet(task: Task, max_kw: float, unmet_per_kwh: float) -> Fleet:
+def _fleet(task: Task, is_behind: Bools, unmet_per_kwh: float) -> Fleet:
     controller, horizon, known = task.controller, task.planning.horizon, task.planning.known[CHARGER]
-    chargers = len(task.inputs.models[CHARGER].chargers)
-    seen, needs_kwh = _seen_sessions(task)
+    each_kw = _chargers(task, is_behind)[1]
+    chargers, max_kw = len(each_kw), float(each_kw.sum())
+    seen, needs_kwh = _seen_sessions(task, is_behind, chargers)
     trip_kwh = controller.trip_kwh or (float(needs_kwh.mean()) if needs_kwh.any() else _TRIP_KWH)
-    lack_kwh = np.maximum(known.sessions.need_kwh - known.gained_kwh, 0)
+    lack_kwh = np.maximum(known.sessions.need_kwh - known.gained_kwh, 0)[is_behind[known.sessions.group]]
     most_kwh = max(lack_kwh.sum() + max(chargers - len(lack_kwh), 0) * trip_kwh, chargers * trip_kwh)
     times = [horizon.timeline.time(step) for step in range(horizon.first, horizon.stop + 2)]
     hours = np.array([time.hour + time.minute / 60 for time in times])
@@ -137,38 +151,41 @@ def _fleet(task: Task, max_kw: float, unmet_per_kwh: float) -> Fleet:
     )
 
 
-def _seen_sessions(task: Task) -> tuple[SeenSessions, Floats]:
+def _seen_sessions(task: Task, is_behind: Bools, chargers: int) -> tuple[SeenSessions, Floats]:
     """The sessions that ended in the last weeks and those that are known now, and what each needed."""
     model, known, timeline = task.inputs.models[CHARGER], task.planning.known[CHARGER].sessions, task.inputs.timeline
     now, day = task.planning.horizon.first, timeline.steps_per_day
     past = model.past.take((model.past.actual_departure <= now) & (model.past.arrival >= now - _DAYS_BACK * day))
+    past, known = past.take(is_behind[past.group]), known.take(is_behind[known.group])
     arrival = np.append(past.arrival, known.arrival)
     departure = np.append(past.actual_departure, known.actual_departure)
     comes_h = to_wall(timeline.start_s + arrival * timeline.step_s, timeline.timezone) / 3600 % 24
     days = max(np.ceil((arrival.max(initial=now) - arrival.min(initial=now)) / day), 1)
-    per_day = len(arrival) / days / max(len(model.chargers), 1)
+    per_day = len(arrival) / days / max(chargers, 1)
     needs_kwh = np.append(past.need_kwh, known.need_kwh).clip(0)
     return SeenSessions(comes_h, (departure - arrival) * timeline.step_h, per_day), needs_kwh
 
 
-def _trajectory(site: SiteProgram, problem: Problem, chargers: int) -> tuple[Floats, Floats]:
+def _trajectory(site: SiteProgram, is_behind: Bools, problem: Problem, chargers: int) -> tuple[Floats, Floats]:
     """The policy's power for fleet and batteries while the known cars stay as stated. A surprise brings a new plan."""
     horizon, known, entries = site.planning.horizon, site.planning.known[CHARGER], cars_in(site.constraints).entries
-    sessions, has_batteries = known.sessions, bool(battery_draws(site.constraints))
+    sessions, is_own_battery = known.sessions, is_behind[site.planning.known[BATTERY].group]
+    is_own, has_batteries = is_behind[sessions.group], bool(battery_draws(site.constraints)) and is_own_battery.any()
     fleet_kw, battery_kw = np.zeros((2, horizon.steps))
-    if not len(entries.owner) and not has_batteries:
+    if not is_own[entries.owner].any() and not has_batteries:
         return fleet_kw, battery_kw
     policy, step_h = Policy(problem), horizon.step_h
     max_kw = np.zeros((len(sessions), horizon.steps))
     max_kw[entries.owner, entries.step] = entries.max_kw
     later_kwh = (max_kw[:, ::-1].cumsum(axis=1)[:, ::-1] - max_kw) * step_h
-    lack_kwh = np.maximum(sessions.need_kwh - known.gained_kwh, 0)
-    stored_kwh = float(site.planning.states[BATTERY].sum())
+    lack_kwh = np.maximum(sessions.need_kwh - known.gained_kwh, 0) * is_own
+    stored_kwh = float(site.planning.states[BATTERY][is_own_battery].sum())
     for step in range(horizon.steps):
         most_kw = np.minimum(max_kw[:, step], lack_kwh / step_h)
         if not has_batteries and not most_kw.any():
             continue
         here = (sessions.arrival < horizon.first + step + 1) & (sessions.actual_departure > horizon.first + step)
+        here &= is_own
         must_kw = np.clip((lack_kwh - later_kwh[:, step]) / step_h, 0, most_kw)
         cars = min(math.ceil(here.sum() * problem.fleet.cars / max(chargers, 1)), problem.fleet.cars)
         fleet_kw[step], battery_kw[step], stored_kwh = policy.decide(
@@ -187,19 +204,21 @@ def _shared_out(fleet_kw: float, must_kw: Floats, most_kw: Floats, urgency: Floa
     return car_kw
 
 
-def _following(site: SiteProgram, fleet_kw: Floats, battery_kw: Floats) -> Goal:
+def _following(site: SiteProgram, is_behind: Bools, fleet_kw: Floats, battery_kw: Floats) -> Goal:
     """How far the energy so far lies from the trajectory, in every step. So what a limit holds back is made up soon.
 
     deviation[t] = deviation[t - 1] + power[t] - trajectory[t], and the goal is the sum of |deviation| x step_h^2.
     """
     program, entries, horizon = site.program, cars_in(site.constraints).entries, site.planning.horizon
-    steps, goal = horizon.steps, Goal(most_per_kwh=horizon.steps * horizon.step_h)
+    steps, goal, own = horizon.steps, Goal(), is_behind[site.planning.known[CHARGER].sessions.group[entries.owner]]
     cars: list[tuple[Ints, Ints, float]] = [
-        (entries.step, entries.charge, 1.0),
-        (entries.step[entries.feeding], entries.discharge, -1.0),
+        (entries.step[own], entries.charge[own], 1.0),
+        (entries.step[entries.feeding][own[entries.feeding]], entries.discharge[own[entries.feeding]], -1.0),
     ]
     batteries = [
-        (draw.cell % steps, draw.column, float(np.max(draw.kw_per_unit))) for draw in battery_draws(site.constraints)
+        (draw.cell[kept] % steps, draw.column[kept], float(np.max(draw.kw_per_unit)))
+        for draw in battery_draws(site.constraints)
+        if (kept := is_behind[draw.cell // steps]).any()
     ]
     for trajectory_kw, parts in ((fleet_kw, cars), (battery_kw, batteries)):
         if not parts:

@@ -102,7 +102,7 @@ def _final_kwh(first: Ints, gained_kwh: Floats, now_kwh: Floats) -> Floats:
 def may_dip(tree: Tree, sessions: Sessions) -> Bools:
     """Whether a car is sure to win back what it discharges. Under a limit, an unforeseen load could prevent that."""
     unlimited = np.isinf(tree.import_limit_kw.lowest())
-    unlimited[0] &= tree.outages is None
+    unlimited[tree.connections] &= tree.outages is None
     return (tree.nearest(~unlimited)[sessions.group] < 0) & (sessions.car.taper_top == 0)
 
 
@@ -301,14 +301,14 @@ class CarConstraints(Constraints[CarSchedule]):
         )
 
     def _spread(self, parts: list[_Charging]) -> None:
-        """On forecasts, the cars that are on the grid take turns among equal prices."""
+        """On forecasts, the cars behind each grid connection take turns among equal prices."""
         if self._horizon.exact or not len(self.entries.owner):
             return
         group, step, column, max_kw = map(np.concatenate, zip(*parts, strict=True))
-        root = self._network.tree.ancestor[0]
-        on_grid = root[group] == 0 if root.any() else slice(None)
-        fixed_kw, one_car_kw = self._network.base_kw[0], float(self._sessions.max_kw.max())
-        spread(self._program, fixed_kw, step[on_grid], column[on_grid], max_kw[on_grid], one_car_kw)
+        root, one_car_kw = self._network.tree.ancestor[0], float(self._sessions.max_kw.max())
+        for connection in self._network.tree.connections.tolist():
+            own = root[group] == connection if root.any() else slice(None)
+            spread(self._program, self._network.base_kw[connection], step[own], column[own], max_kw[own], one_car_kw)
 
     def finish(self) -> None:
         """The cars' rules come last, since cars come after other needs when a solution is repaired."""

@@ -25,6 +25,7 @@ DEVICE_TYPES = ("load", "thermal", "pv", "wind", "appliance", "battery", "charge
 _LOST_KEYS = (
     *("member", "export_limit_kw", "import_limit_a", "export_limit_a", "reserve_percent", "islanded"),
     *("outages", "timed_limits", "cable", "transformer", "source_voltage_pu", "voltage_band_pu", "power_factor"),
+    "own_connection",
     *("shift", "turn_down", "curtailable", "wear_cost_per_kwh", "taper", "standing_loss_per_day", "charge_from_grid"),
     *("min_kw", "min_a", "whole_amps", "on_off", "pool", "levels_kw", "discharge_to_grid", "inverter"),
 )

@@ -29,6 +29,9 @@ class Terms:
         self.scenario = Scenario(own, files)
         self.timezone = self.scenario.spec.location.timezone
         self.layout = Layout(self.scenario)
+        if (first := self.layout.connections[0]).spec.own_connection:
+            cause, remedy = "measured data is read as that of one grid connection", "Evaluate each connection by itself"
+            raise self.scenario.error((*first.key, "own_connection"), cause, remedy)
 
     @property
     def names_members(self) -> bool:

@@ -33,8 +33,10 @@ def export_moment(
     A bus, and the line that feeds it, have the bus's number. Of two cases, the default is the one that comes nearer to
     its end of the band. With devices on single phases it needs `runpp_3ph`, and else `runpp`.
     """
-    if not flow.is_supplied[index]:
-        raise InputError("the site is cut off from the grid at that time", "Choose a time outside its outages")
+    if not flow.is_live[:, index].all():
+        raise InputError(
+            "the site is cut off from the grid at that time, in whole or in part", "Choose a time outside its outages"
+        )
     model = flow.model
     if case is None:
         room_below = (flow.voltage_min_pu[:, index] - model.band_pu[:, 0]).min()

@@ -42,9 +42,14 @@ class Flow:
     model: NetworkModel
     power_kw: Floats  # [device, step]
     wiring: Ints  # [device, step]
-    is_supplied: Bools  # by step; false in an outage
+    is_live: Bools  # [supply, step]; false in an outage of its grid connection
     low: Case
     high: Case  # the same object where every source's voltage is stated
+
+    @cached_property
+    def is_supplied(self) -> Bools:
+        """By step: whether any supply is live. The buses of those that are not have no voltage."""
+        return self.is_live.any(axis=0)
 
     @cached_property
     def failed_bus(self) -> Ints:

@@ -9,7 +9,7 @@ where c is the current of one more kW with its reactive power. A radial network 
 buses from the ends to the supply, and going back out.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,6 +46,10 @@ def sensitivities(flow: Flow, index: int = 0, device: Ints | None = None, feeds:
     device = np.arange(len(flow.power_kw)) if device is None else device
     if not flow.is_supplied[index]:
         return Sensitivities(*np.zeros((5, flow.model.size, 3, len(device))))
+    if not flow.is_live[:, index].all():
+        is_live = flow.is_live[flow.model.supply, index, None, None]
+        of_all = sensitivities(_as_if_live(flow), index, device, feeds)
+        return Sensitivities(*(np.where(is_live, table, 0) for table in vars(of_all).values()))
     low_pu, active, reactive = _of_case(flow, flow.low, index, device, feeds)
     high_pu = low_pu
     if flow.high is not flow.low:
@@ -55,6 +59,12 @@ def sensitivities(flow: Flow, index: int = 0, device: Ints | None = None, feeds:
     active_a, reactive_a, size_a = (one[:, :, index, None] for one in (flow.active_a, flow.reactive_a, flow.current_a))
     current = np.where(size_a > 0, (active_a * active + reactive_a * reactive) / np.maximum(size_a, 1e-300), active)
     return Sensitivities(low_pu, high_pu, active, reactive, current)
+
+
+def _as_if_live(flow: Flow) -> Flow:
+    """With 1 pu at the buses that are cut off. No other supply's buses depend on them."""
+    low, high = (replace(case, voltage_pu=np.nan_to_num(case.voltage_pu, nan=1)) for case in (flow.low, flow.high))
+    return replace(flow, is_live=np.ones_like(flow.is_live), low=low, high=low if flow.high is flow.low else high)
 
 
 def _of_case(flow: Flow, case: Case, index: int, device: Ints, feeds: Bools | bool) -> tuple[Floats, Floats, Floats]:

@@ -39,19 +39,20 @@ def power_flow(
     kvar = reactive.kvar(power_kw)
     if len(reactive.given_device):
         kvar[reactive.given_device] = reactive.given(np.arange(first, stop), known_steps)
-    is_supplied = np.ones(count, bool)
+    is_live = np.ones((len(supplies.bus), count), bool)
     if tree.outages is not None:
         since = first if known_steps is None else min(first, known_steps)
-        is_supplied = ~tree.outages.cut_off(since, stop, foresight=known_steps is None)[first - since :]
-    loads = _Loads(power_kw, kvar, wiring, supplies.low_pu.between(first, stop), is_supplied)
+        connection = tree.connections.searchsorted(tree.ancestor[0][model.group[supplies.bus]])
+        is_live = ~tree.cut_off(since, stop, foresight=known_steps is None)[connection, first - since :]
+    loads = _Loads(power_kw, kvar, wiring, supplies.low_pu.between(first, stop), is_live)
     if not supplies.has_two_cases:
         case = _case(model, loads)
-        return Flow(model, power_kw, wiring, is_supplied, case, case)
+        return Flow(model, power_kw, wiring, is_live, case, case)
     twice = loads.take(np.tile(np.arange(count), 2))
     twice.source_pu[:, count:] = supplies.high_pu.between(first, stop)
     both = vars(_case(model, twice)).values()
     low, high = (Case(*(table[..., half] for table in both)) for half in (slice(count), slice(count, None)))
-    return Flow(model, power_kw, wiring, is_supplied, low, high)
+    return Flow(model, power_kw, wiring, is_live, low, high)
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class _Loads:
     kvar: Floats
     wiring: Ints
     source_pu: Floats
-    is_supplied: Bools
+    is_live: Bools
 
     def take(self, steps: Ints) -> "_Loads":
         return _Loads(*(table[..., steps] for table in vars(self).values()))
@@ -88,13 +89,14 @@ def _solved(model: NetworkModel, loads: _Loads, phases: int) -> Case:
     case = _at_fixed_kvar(model, loads, phases)
     if not len(inverters.device):
         return case
-    range_kvar = inverters.range_kvar(loads.power_kw[inverters.device])
+    is_live = loads.is_live[model.supply[model.device_bus[inverters.device]]]
+    range_kvar = inverters.range_kvar(loads.power_kw[inverters.device]) * is_live
     steps, latest = np.arange(range_kvar.shape[1]), case
     share, last_gap, relaxation = np.zeros_like(range_kvar), np.zeros_like(range_kvar), np.full(len(steps), 0.7)
     for number in range(_MAX_ROUNDS):
         voltage_pu = inverter_voltage_pu(model, latest.voltage_pu, loads.wiring[inverters.device][:, steps])
         gap = np.where(range_kvar[:, steps] > 0, inverters.share(voltage_pu) - share[:, steps], 0)
-        is_open = (np.abs(gap).max(axis=0) > _SETTLED_SHARE) & loads.is_supplied[steps]
+        is_open = np.abs(gap).max(axis=0) > _SETTLED_SHARE
         steps, gap = steps[is_open], gap[:, is_open]
         if not len(steps):
             return case
@@ -123,13 +125,14 @@ def inverter_voltage_pu(model: NetworkModel, voltage_pu: Floats, wiring: Ints) -
 
 
 def _at_fixed_kvar(model: NetworkModel, loads: _Loads, phases: int) -> Case:
-    supplies, steps = model.supplies, len(loads.is_supplied)
+    supplies, steps = model.supplies, loads.is_live.shape[1]
     no_load_pu = loads.source_pu * supplies.ratio[:, None]
     load_w, load_var = np.zeros((2, steps, len(model.loaded), phases))
     at_loads_pu = no_load_pu[model.supply[model.loaded]]
     add_loads(loads.power_kw, loads.kvar, loads.wiring, model.device_place, at_loads_pu, load_w, load_var)
-    cut_off = np.flatnonzero(~loads.is_supplied)
-    load_w[cut_off] = load_var[cut_off] = 0
+    if has_outage := not loads.is_live.all():
+        is_dead = ~loads.is_live[model.supply].T  # [step, bus]
+        load_w[is_dead[:, model.loaded]] = load_var[is_dead[:, model.loaded]] = 0
     solved = solver.voltages(model, load_w, load_var)
 
     by_phase, by_bus = np.empty((4, steps, model.size, phases)), np.empty((4, steps, model.size))
@@ -140,8 +143,9 @@ def _at_fixed_kvar(model: NetworkModel, loads: _Loads, phases: int) -> Case:
     # The iron loss goes with the square of the voltage halfway through the transformer, as a share of its rated one.
     busbar_pu = by_phase[0][:, supplies.bus].cumsum(axis=2)[:, :, -1].T / phases
     flux = (no_load_pu + busbar_pu) / 2 * (supplies.nominal_v / supplies.secondary_v)[:, None]
-    by_phase[0, cut_off] = np.nan
-    by_bus[2][:, supplies.bus] += (supplies.no_load_kw[:, None] * flux * flux * loads.is_supplied).T
+    if has_outage:
+        by_phase[0, is_dead] = np.nan
+    by_bus[2][:, supplies.bus] += (supplies.no_load_kw[:, None] * flux * flux * loads.is_live).T
 
     voltage_pu, angle_rad, active_a, reactive_a = _on_three_phases(by_phase.transpose(0, 2, 3, 1))
     neutral_a, unbalance, loss_kw, loss_kvar = by_bus.transpose(0, 2, 1)

@@ -27,6 +27,7 @@ class Facts:
     def __init__(self, tally: Tally, run_log: RunLog) -> None:
         self.tally, self.run_log, self.terms = tally, run_log, tally.terms
         self._is_site = tally.path == self.terms.tree.paths[0]
+        self.connections: list[Facts] = [Facts(own, run_log) for own in tally.connections]
         self._meter_paths = {path for path, _ in tally.meters}
         self.import_kw = np.maximum(tally.power_kw["net"], 0) + tally.registers.counterflow_kw
         self.by_step: dict[str, Floats] = {
@@ -73,6 +74,10 @@ class Facts:
             rates["fuel_generation_kwh"] = fuel_kw
             rates["fuel_used_kwh"] = fuel_kw * (1 - exported_share)
             rates["generation_export_kwh"] = export_kw - fuel_kw * exported_share
+            if self.connections:  # a generator has no part in what another connection exports
+                green_kw = sum(own.by_step["generation_export_kwh"] for own in self.connections) / terms.timeline.step_h
+                rates["generation_export_kwh"] = np.minimum(green_kw, export_kw)
+                rates["fuel_used_kwh"] = fuel_kw - (export_kw - rates["generation_export_kwh"])
         if terms.carbon_g_per_kwh is not None:
             rates["co2_kg"] = self.import_kw * terms.carbon_g_per_kwh / 1000
         if terms.green_share is not None:
@@ -138,12 +143,22 @@ class Facts:
     def _add_unmet_cost(self, battery_lack_kwh: Floats) -> None:
         if "cost" not in self.by_step:
             return
-        meters = [number for number, (path, _) in enumerate(self.tally.meters) if self.is_outermost(path)]
         none = np.zeros(self.terms.timeline.steps)
         other_kwh, shed_kwh = (self.by_step.get(name, none) for name in ("flex_unmet_kwh", "unserved_kwh"))
-        self.by_step["unmet_cost"] = Shortfall(self.tally, meters, self.by_step["import_per_kwh"]).cost_by_step(
-            self.run_log.unmet_kwh, other_kwh, shed_kwh, battery_lack_kwh
-        )
+        lack_kwh, refilling_cost = battery_lack_kwh.copy(), 0.0
+        for own in self.connections:  # a battery is refilled at its own connection's prices
+            if own.tally.meters:
+                rows = self.tally.batteries.searchsorted(own.tally.batteries)
+                refilling_cost += own.shortfall.refilling_cost(lack_kwh[rows])
+                lack_kwh[rows] = 0
+        self.by_step["unmet_cost"] = self.shortfall.cost_by_step(self.run_log.unmet_kwh, other_kwh, shed_kwh, lack_kwh)
+        self.by_step["unmet_cost"][-1] += refilling_cost
+
+    @property
+    def shortfall(self) -> Shortfall:
+        """Only for a path with a cost."""
+        meters = [number for number, (path, _) in enumerate(self.tally.meters) if self.is_outermost(path)]
+        return Shortfall(self.tally, meters, self.by_step["import_per_kwh"])
 
     def _add_business(self) -> None:
         terms, tally, steps = self.terms, self.tally, self.terms.timeline.steps

@@ -34,7 +34,7 @@ class Shortfall:
         if other_kwh.any():  # it could have been drawn at any time in the day before it was missed
             cost += other_kwh * sliding_window_view(np.pad(per_kwh, (day - 1, 0)), day).max(axis=1)
         np.add.at(cost, last_step, self._car_costs(short, car_kwh[short], per_kwh))
-        cost[-1] += self._refilling_cost(battery_kwh)
+        cost[-1] += self.refilling_cost(battery_kwh)
         return cost
 
     def _dearest_per_kwh(self) -> Floats:
@@ -92,7 +92,7 @@ class Shortfall:
     def _bill(self, tariff: Tariff, net_kw: Floats) -> float:
         return sum(line.amount for line in tariff.bill(net_kw, self._terms.spot_per_kwh, self._terms.timeline))
 
-    def _refilling_cost(self, battery_kwh: Floats) -> float:
+    def refilling_cost(self, battery_kwh: Floats) -> float:
         """With the losses of charging, at the last 24 hours' mean import price, or what the bill was spared if more.
 
         On an island with a dispatchable supply, the price is that supply's.

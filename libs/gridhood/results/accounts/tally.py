@@ -73,6 +73,9 @@ class Tally:
         # Per session:
         self.charging_h, self.charged_until, self.energy_amount = np.zeros((3, len(terms.sessions.device)))
 
+        inner = terms.tree.own_connections if path == terms.tree.paths[0] else ()
+        self.connections: list[Tally] = [Tally(terms, terms.tree.paths[one], names, delivered_kwh) for one in inner]
+
     def _rows_by_role(self) -> dict[str, Ints]:
         """The rows that add up to each entry of `power_kw`. Only a path with a generator that burns fuel has `fuel`."""
         devices = self.terms.devices
@@ -118,6 +121,8 @@ class Tally:
             "energy_amount": self.energy_amount,
         }
         arrays |= self.power_kw | self.amounts | self.limits.sums() | self.registers.sums()
+        for own in self.connections:
+            arrays |= {f"{own.path}.{name}": array for name, array in own.sums().arrays.items()}
         return Sums(self.path, list(self._names), arrays)
 
     def add(self, first: int, table: Floats) -> None:
@@ -134,6 +139,8 @@ class Tally:
             self._add_batteries(window, table)
         if len(self.sessions):
             self._add_sessions(window, table)
+        for own in self.connections:
+            own.add(first, table)
 
     def session_kw(self, first: int, table: Floats) -> tuple[Ints, Ints, Floats, Floats]:
         """The cells of `SessionLog.cells` with their power."""

@@ -12,6 +12,11 @@ from gridhood.results.billing.members import MemberBills
 from gridhood.results.kpis.catalogue import kpis_of
 from gridhood.results.kpis.coherence import coherence
 
+_OF_CONNECTIONS = (
+    "cost", "import_kwh", "export_kwh", "peak_import_kw", "consumption_kwh", "generation_kwh", "self_consumption",
+    "co2_kg", "overload_kwh", "ev_unmet_kwh",
+)  # fmt: skip
+
 
 class Assessment:
     """Takes a run's series a stretch at a time, and then gives its part of result.json."""
@@ -27,7 +32,7 @@ class Assessment:
         self._accounts.add(first, table)
 
     def conclude(self, run_log: RunLog) -> dict[str, Any]:
-        """The entries `kpis`, `checks`, `bills`, `members` and `limits` of a run in result.json."""
+        """The entries `kpis`, `checks`, `bills`, `members`, `limits` and any `connections` of a run in result.json."""
         facts = Facts(self.tally, run_log)
         kpis = kpis_of(Span(facts, 0, facts.terms.timeline.steps))
         bills = [
@@ -47,4 +52,15 @@ class Assessment:
             "bills": bills,
             "members": members.to_json() if members else [],
             "limits": self.tally.limits.to_json(run_log.surges),
+            **({"connections": _connections(facts)} if facts.connections else {}),
         }
+
+
+def _connections(site: Facts) -> list[dict[str, Any]]:
+    """The main figures of each group with a grid connection of its own."""
+    timeline, entries = site.terms.timeline, []
+    for facts, cut_off in zip(site.connections, site.terms.tree.cut_off(0, timeline.steps, True), strict=True):
+        kpis = kpis_of(Span(facts, 0, timeline.steps))
+        figures = {name: kpis[name] for name in _OF_CONNECTIONS}
+        entries.append({"path": facts.tally.path, **figures, "outage_h": float(cut_off.sum() * timeline.step_h)})
+    return entries

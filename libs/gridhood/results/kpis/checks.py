@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gridhood.core.arrays import Floats
+from gridhood.core.arrays import Bools, Floats
 from gridhood.devices.recorded import Checker, Claim
 from gridhood.devices.registry import kinds_in
 from gridhood.results.by_kind import recorded_for, run_context
@@ -35,7 +35,7 @@ class Checks:
             return
         for kind, checker in self._of_kinds.items():
             checker.add(recorded_for(kind, inputs, steps))
-        self._network.note(_ISLANDS, np.abs(net_kw[inputs.tree.islanded]))
+        self._network.note(_ISLANDS, np.abs(net_kw[inputs.tree.islands(steps.first, steps.first + steps.count, True)]))
         if self._holds_limits:
             self._check_limits(steps, net_kw)
 
@@ -57,24 +57,25 @@ class Checks:
         fixed_kw = tree.totals_of(self._inputs.devices.group, inflexible_kw)
         beyond_kw = np.maximum(net_kw - np.maximum(import_kw, fixed_kw), np.minimum(-export_kw, fixed_kw) - net_kw)
         # An island that sheds load has no choice in what that does to the groups inside it.
-        self._network.note(_LIMITS, beyond_kw[:, steps.unserved_kw <= TOLERANCE])
-        self._check_currents(steps, inflexible_kw)
+        on_island = tree.nearest(tree.islands(first, stop, True)) >= 0
+        self._network.note(_LIMITS, beyond_kw[~on_island | (steps.unserved_kw <= TOLERANCE)])
+        self._check_currents(steps, inflexible_kw, on_island)
 
-    def _check_currents(self, steps: Steps, inflexible_kw: Floats) -> None:
-        """The same on each phase, for the limits in amps."""
+    def _check_currents(self, steps: Steps, inflexible_kw: Floats, on_island: Bools) -> None:
+        """The same on each phase, for the limits in amps. `on_island` is [group, step]."""
         tree, group = self._inputs.tree, self._inputs.devices.group
         if not (phases := tree.phases):
             return
         first, stop = steps.first, steps.first + steps.count
         import_a = phases.limit_a.between(first, stop)[phases.limited_groups]
         export_a = phases.feed_limit_a.between(first, stop)[phases.limited_groups]
-        is_served = steps.unserved_kw <= TOLERANCE
-        is_dumping = tree.islands(first, stop, True).any(axis=0) & (steps.curtailed_kw > 0)
+        is_served = ~on_island[phases.limited_groups] | (steps.unserved_kw <= TOLERANCE)
+        is_dumping = on_island[phases.limited_groups] & (steps.curtailed_kw > 0)
         by_phase_a = tree.currents_a(group, phases.wiring, inflexible_kw)[phases.limited_groups].swapaxes(0, 1)
         for phase, fixed_a in enumerate(by_phase_a):
             current_a = steps.phase_a[:, phase::3].T
-            self._network.note(_LIMITS, (current_a - np.maximum(import_a, fixed_a))[:, is_served])
-            self._network.note(_LIMITS, (np.minimum(-export_a, fixed_a) - current_a)[:, is_served & ~is_dumping])
+            self._network.note(_LIMITS, (current_a - np.maximum(import_a, fixed_a))[is_served])
+            self._network.note(_LIMITS, (np.minimum(-export_a, fixed_a) - current_a)[is_served & ~is_dumping])
 
     def _inflexible_kw(self, steps: Steps) -> Floats:
         """[device, step]: the power that the guard had to take as it was."""

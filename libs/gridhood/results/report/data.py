@@ -1,6 +1,6 @@
 """What the report is drawn from."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -30,3 +30,15 @@ class ReportData:
     """The `Role` of each type of device that the site has."""
     parameters: list[tuple[str, str]] = field(default_factory=list)
     """What was simulated, in words."""
+    connections: list[str] = field(default_factory=list)
+    """The groups with a grid connection of their own. Each has PATH.power_kw in `totals`, and limits in `context`."""
+
+    def exchange_kw(self, controller: str) -> pd.DataFrame:
+        """The net power at each grid connection."""
+        return self.totals[controller][[f"{path}.power_kw" for path in self.connections] or ["grid_kw"]]
+
+    def at(self, path: str) -> "ReportData":
+        """With the power and the limits of one of those connections in place of the root's."""
+        limits = {name: self.context[f"{path}.{name}"] for name in ("import_limit_kw", "export_limit_kw")}
+        totals = {name: pd.DataFrame({"grid_kw": own[f"{path}.power_kw"]}) for name, own in self.totals.items()}
+        return replace(self, context=pd.DataFrame(limits), totals=totals, connections=[])

@@ -127,7 +127,8 @@ class Figures:
             series.append(_excess(np.where(shed_kw > _NOISE_KW, top_kw, np.nan), top_kw + shed_kw, "Demand shed"))
             if not self._data.islanded:
                 grid_kw = self._total(run, "grid_kw")[self.close_up]
-                series.append(StepLine(grid_kw, style=styles.NET_POWER, label="At the grid connection", layer=1))
+                label = "Import less export, all connections" if self._data.connections else "At the grid connection"
+                series.append(StepLine(grid_kw, style=styles.NET_POWER, label=label, layer=1))
             series += _limit_lines(limits_kw)
             charts.append(Chart(run.name, "kW", self._time_axis(self.close_up), series, run.role, height=190))
         return self._figure(on_one_scale(charts))
@@ -185,6 +186,8 @@ class Figures:
 
     def _strain_kw(self) -> Floats:
         """The baseline's import. For an island it is the demand that was shed or, if none was, the consumption."""
+        if self._data.connections:
+            return self._data.exchange_kw(self._baseline.name).clip(lower=0).to_numpy(float).sum(axis=1)
         if not self._data.islanded:
             return self._total(self._baseline, "grid_kw")
         shed_kw = self._total(self._baseline, "unserved_kw")

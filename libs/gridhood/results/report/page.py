@@ -6,6 +6,7 @@ from gridhood.core.words import duration, listing, moment
 from gridhood.results.pages.rendering import template
 from gridhood.results.report import further_kpis, members, tables
 from gridhood.results.report.answer import answer_of
+from gridhood.results.report.connections import connection_figures, connections_table
 from gridhood.results.report.data import ReportData
 from gridhood.results.report.figures import Figures
 from gridhood.results.report.runs import ComparedRuns
@@ -26,6 +27,8 @@ def render_report(data: ReportData) -> str:
         answer=answer_of(result),
         figures=Figures(data, compared),
         comparison=tables.comparison(compared, currency, data.islanded),
+        connections=connections_table(compared, currency),
+        at_connections=connection_figures(data, compared),
         limits=tables.limits(compared),
         energy=tables.energy(data, compared),
         bills=tables.bills(compared, currency),

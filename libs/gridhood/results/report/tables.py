@@ -151,12 +151,12 @@ def energy(data: ReportData, compared: ComparedRuns) -> Table:
     step_h = data.result["period"]["step_s"] / 3600
     totals = [data.totals[run.name] for run in compared.runs]
     taken_kw = [(shown.label, [run[shown.column] for run in totals]) for shown in shown_types(data.roles)]
-    taken_kw.append(("The grid", [-run["grid_kw"] for run in totals]))
+    taken_kw.append(("The grid", [-data.exchange_kw(run.name) for run in compared.runs]))
     rows = []
     for heading, sign in (("Taken by", 1), ("Given by", -1)):
         rows.append(Row(heading))
         for label, by_run_kw in taken_kw:
-            sums_kwh = [(sign * power_kw).clip(lower=0).sum() * step_h for power_kw in by_run_kw]
+            sums_kwh = [(sign * power_kw).clip(lower=0).to_numpy().sum() * step_h for power_kw in by_run_kw]
             if max(sums_kwh) >= NOTICEABLE_KWH:
                 rows.append(Row(label, "kWh", _cells(sums_kwh)))
     return Table(rows if any(row.cells for row in rows) else [])

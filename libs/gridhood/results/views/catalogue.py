@@ -8,7 +8,7 @@ from gridhood.core.arrays import Floats
 from gridhood.core.errors import InputError
 from gridhood.core.paths import lies_in
 from gridhood.devices.kind import AMOUNTS
-from gridhood.results.ledger import listed_types
+from gridhood.results.ledger import exchanged_kw, listed_types
 from gridhood.results.rates import outer_rates
 from gridhood.results.views.units import unit_of
 from gridhood.scenario.inputs import Inputs
@@ -26,11 +26,15 @@ class Catalogue:
         """`sum_of` adds up columns of the run's table, or gives None if one is missing. Only parts need it."""
         self.inputs, self._totals, self._sum_of = inputs, totals, sum_of
 
+    def exchanged_kw(self) -> tuple[Floats, Floats]:
+        """The site's import and export."""
+        return exchanged_kw(self.inputs.tree, self._totals)
+
     def __getitem__(self, name: str) -> Floats:
         root = self.inputs.tree.paths[0]
         path, _, quantity = name.rpartition(".")
         path = path or root
-        values = self._of_site(quantity) if path == root else None
+        values = self._of_site(quantity) if path == root else self._totals.get(name)
         if values is None:
             values = self._limit(path, quantity)
         if values is None:

@@ -9,7 +9,7 @@ from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.stepping import Events
 from gridhood.network.guard import SLACK_KW
 from gridhood.network.surges import Surges
-from gridhood.results.ledger import group_kw, joined_events, totals_by_type
+from gridhood.results.ledger import grid_totals, group_kw, joined_events, totals_by_type
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps
 
@@ -31,7 +31,7 @@ class Digest:
         surges = Surges.of(steps.surges)
         over_kw[surges.group, surges.step - steps.first] += surges.more_kw
         totals = {
-            "grid_kw": net_kw[0],
+            **grid_totals(inputs.tree, net_kw),
             **totals_by_type(inputs.devices, steps.device_kw),
             "overload_kw": over_kw.sum(axis=0),
             "unserved_kw": steps.unserved_kw.copy(),

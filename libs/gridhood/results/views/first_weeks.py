@@ -9,6 +9,7 @@ import numpy as np
 from gridhood.core.timeline import Timeline
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.reporting import session_energy
+from gridhood.results.ledger import exchanged_kw
 from gridhood.results.rates import outer_rates
 from gridhood.results.views.digest import Digest
 from gridhood.scenario.inputs import Inputs
@@ -55,7 +56,7 @@ class FirstWeeks:
             end=timeline.time(stop),
             currency=inputs.currency,
             energy_cost=cost,
-            peak_import_kw=float(grid_kw.max(initial=0)),
+            peak_import_kw=float(exchanged_kw(inputs.tree, digest.totals)[0][:stop].max(initial=0)),
             overload_kwh=float(overload_kw.sum()) * timeline.step_h,
             unserved_kwh=float(unserved_kw.sum()) * timeline.step_h,
             ev_unmet_kwh=float(session_energy(sessions, digest.events)[1][sessions.actual_departure <= stop].sum()),

@@ -57,6 +57,10 @@ class Story:
         names = ["grid_kw", "curtailed_kw", *(f"{name}_kw" for name in types), *_TROUBLES]
         self._kw = {name: series[name] for name in names}
         self._kw["shifted_kw"] = self._shifted_kw()
+        self._import_kw, self._export_kw = series.exchanged_kw()
+        if inputs.tree.is_divided:  # a connection can change direction while the sum does not
+            self._kw |= {"import_kw": self._import_kw, "export_kw": self._export_kw}
+            self._steered += ["import_kw", "export_kw"]
         self._buy, self._sell, self._soc = series["import_per_kwh"], series["export_per_kwh"], series["battery_soc"]
         highest_kw = max(float(np.abs(self._kw[name][first:stop]).max()) for name in (*self._steered, "load_kw"))
         self._small_kw = max(_NOTICEABLE * highest_kw, _NOISE_KW)
@@ -85,9 +89,10 @@ class Story:
         inputs, span = self._inputs, slice(self._first, self._stop)
         if inputs.tree.islanded[0]:
             return f"In all, the island uses {self._kwh(self._demand_kw(span))}, with no grid."
-        bought_kw, sold_kw = (np.maximum(sign * self._kw["grid_kw"][span], 0) for sign in (1, -1))
+        bought_kw, sold_kw = self._import_kw[span], self._export_kw[span]
         bought, sold = f"imports {self._kwh(bought_kw)}", f"exports {self._kwh(sold_kw)}"
-        if np.isnan(self._buy[span]).any() or sum(len(meters.outer) for meters in inputs.meters) > 1:
+        has_many_prices = inputs.tree.is_divided or sum(len(meters.outer) for meters in inputs.meters) > 1
+        if np.isnan(self._buy[span]).any() or has_many_prices:
             return f"In all, the site {bought} and {sold}."
         paid = float(bought_kw @ self._buy[span]) * inputs.timeline.step_h
         earned = float(sold_kw @ self._sell[span]) * inputs.timeline.step_h
@@ -124,10 +129,10 @@ class Story:
         return f"{listing(clauses)}."
 
     def _exchange(self, span: slice) -> str:
-        grid_kw, phrases = self._kw["grid_kw"][span], []
-        for verb, sign, rates in (("imports", 1, self._buy[span]), ("exports", -1, self._sell[span])):
-            if (own_kw := np.maximum(sign * grid_kw, 0)).mean() >= _NOISE_KW:
-                rate = float(np.average(rates, weights=own_kw))
+        phrases = []
+        for verb, kw, rates in (("imports", self._import_kw, self._buy), ("exports", self._export_kw, self._sell)):
+            if (own_kw := kw[span]).mean() >= _NOISE_KW:
+                rate = np.nan if self._inputs.tree.is_divided else float(np.average(rates[span], weights=own_kw))
                 price = "" if np.isnan(rate) else f" at {amount(rate, self._inputs.currency, 3)} a kWh"
                 phrases.append(f"{verb} {self._kwh(own_kw)}{price}")
         if self._inputs.tree.islanded[0]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from gridhood.core.clocks import DAY_S
-from gridhood.core.words import NOTICEABLE_KWH, listing, period_length
+from gridhood.core.words import NOTICEABLE_KWH, listing, period_length, some
 from gridhood.results.report.runs import ComparedRuns, Run
 
 _YEAR_S = 365 * DAY_S - 3600
@@ -52,7 +52,9 @@ def _trouble(run: Run) -> Verdict | None:
     under = f"Under {run.quoted}"
     short = [words for key, words in _SHORTFALLS.items() if run.total(key) >= NOTICEABLE_KWH]
     if run.total("overload_kwh") >= NOTICEABLE_KWH:
-        return Verdict("bad", "It does not fit", f"{under}, {listing(['a limit is passed', *short])}.")
+        over = [entry["path"] for entry in run.entries("connections") if entry["overload_kwh"] >= NOTICEABLE_KWH]
+        passed = f"a limit is passed at or behind {some(over)}" if over else "a limit is passed"
+        return Verdict("bad", "It does not fit", f"{under}, {listing([passed, *short])}.")
     if run.total("unserved_kwh") >= NOTICEABLE_KWH:
         return Verdict("bad", "Supply falls short", f"{under}, {listing(short)}.")
     # A session that is too brief leaves a car short on any connection, so this is not put down to the limits.

@@ -10,6 +10,7 @@ from gridhood.core.timeline import Timeline
 from gridhood.core.words import NOTICEABLE_KWH, amount, days_between, listing, percent
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.parts import Role
+from gridhood.results.ledger import exchanged_kw
 from gridhood.results.recording import RunRecord
 from gridhood.results.report.runs import ComparedRuns, Run
 from gridhood.scenario.inputs import Inputs
@@ -50,7 +51,7 @@ def worst_week(inputs: Inputs, compared: ComparedRuns, records: dict[str, RunRec
         week = int(demand_kw.round(6).argmax())
         what = f"demand is at its highest, {amount(demand_kw[week], 'kW')} on average"
         return weeks.entry(week, subject, record, "mean_demand_kw", demand_kw[week], what)
-    peak_kw = np.maximum.reduceat(np.maximum(record.totals["grid_kw"], 0), weeks.starts)
+    peak_kw = np.maximum.reduceat(exchanged_kw(inputs.tree, record.totals)[0], weeks.starts)
     week = int(peak_kw.round(6).argmax())
     what = f"the import reaches its peak of {amount(peak_kw[week], 'kW')}"
     return weeks.entry(week, subject, record, "peak_import_kw", peak_kw[week], what)

@@ -11,7 +11,7 @@ from gridhood.network.timed import SoftLimits
 from gridhood.network.tree import Tree
 from gridhood.simulation.compiled_step.tables import CONNECTION
 
-_UNLIMITED, _CUT_OFF = 0, 1  # the first two series. The second is 1 in an outage
+_UNLIMITED, _CUT_OFF = 0, 1  # the first series, and the first of those that are 1 in a grid connection's outages
 
 
 def soft_limits_of(steps: StepContext) -> SoftLimits | None:
@@ -24,7 +24,8 @@ def connections_of(tree: Tree) -> np.ndarray:
     table = np.zeros(tree.size, CONNECTION)
     table["is_island"], table["phase_column"] = tree.islanded, -1
     table["rating_kw"] = np.inf if tree.rating_kw is None else tree.rating_kw
-    first = _CUT_OFF + 1
+    first = _CUT_OFF + len(tree.connections)
+    table["cut_off"][tree.connections] = np.arange(_CUT_OFF, first)
     for number, series in enumerate(tree.limit_series):
         table["limit_kw" if number < 2 else "limit_a"][:, number % 2] = first + series.row
         first += len(series.table)
@@ -36,10 +37,10 @@ def connections_of(tree: Tree) -> np.ndarray:
 def limits_under(plan: Plan, steps: StepContext, connections: np.ndarray) -> tuple[np.ndarray, Floats]:
     """The connections with their caps, and the [series, step] that they refer to."""
     tree, first, stop = steps.tree, steps.first, steps.stop
-    special = np.zeros((2, stop - first))
+    special = np.zeros((_CUT_OFF + len(tree.connections), stop - first))
     special[_UNLIMITED] = np.inf
     if tree.outages is not None:
-        special[_CUT_OFF] = tree.outages.cut_off(first, stop, foresight=True)
+        special[_CUT_OFF:] = tree.cut_off(first, stop, foresight=True)
     parts = [special, *(series.table[:, first:stop] for series in tree.limit_series)]
     soft = soft_limits_of(steps)
     if plan.caps is not None or soft is not None:
@@ -71,7 +72,7 @@ def set_limits(groups: Groups, connections: np.ndarray, series: Floats, now: Rec
     now.has_island = False
     for number in range(len(groups)):
         connection, limit = connections[number], groups[number].limit
-        is_island = connection.is_island or (number == 0 and series[_CUT_OFF, index] > 0)
+        is_island = connection.is_island or (connection.cut_off > 0 and series[connection.cut_off, index] > 0)
         now.has_island |= is_island
         for way in range(2):
             limit_kw = 0.0 if is_island else series[connection.limit_kw[way], index]

@@ -62,6 +62,7 @@ CONNECTION = record(
     limit_kw=(int, 2),
     limit_a=(int, 2),
     cap_kw=(int, 2),
+    cut_off=int,  # the series that is 1 in its outages, or 0 for none
     rating_kw=float,
     phase_column=int,  # its first in `phase_a`, or -1
     is_island=bool,

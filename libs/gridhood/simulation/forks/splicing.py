@@ -65,6 +65,12 @@ def _refuse_what_has_no_past(old: Inputs, new: Inputs) -> None:
     for path, was_island in zip(old.tree.paths, old.tree.islanded.tolist(), strict=True):
         if islands.get(path, False) != was_island:
             raise InputError(f"a fork cannot change whether '{path}' is an island", "Start a new run instead")
+    connections = {new.tree.paths[group] for group in new.tree.connections}
+    if old.tree.is_divided or new.tree.is_divided:
+        for path in (old.tree.paths[group] for group in old.tree.connections):
+            if path not in connections:
+                cause = f"'{path}' was a grid connection before the fork, and is not now"
+                raise InputError(cause, "Keep the connection and remove its devices, or start a new run")
     outermost = [old.tree.paths[group] for meters in old.meters for group in meters.outer]
     if lost := [path for path in [old.tree.paths[0], *outermost] if path not in islands]:
         cause = f"the fork has no group {some(lost)}, so its bill up to the fork would be lost"
@@ -129,20 +135,21 @@ def _tree(old: Tree, new: Tree, step: int, devices: int) -> Tree:
     return replace(
         new,
         phases=phases,
-        outages=_outages(old.outages, new.outages, step),
+        outages=_outages(old, new, step),
         soft_limits=_soft_limits(old, new, step),
         import_limit_kw=limits(old.import_limit_kw, new.import_limit_kw),
         export_limit_kw=limits(old.export_limit_kw, new.export_limit_kw),
     )
 
 
-def _outages(old: Outages | None, new: Outages | None, step: int) -> Outages | None:
+def _outages(old: Tree, new: Tree, step: int) -> Outages | None:
     """The original's until the fork, and the edited site's from then on."""
     parts = []
-    if new:
-        parts.append((replace(new, first=np.maximum(new.first, step)), new.stop > step))
-    if old:
-        parts.append((replace(old, stop=np.minimum(old.stop, step)), old.first < step))
+    if now := new.outages:
+        parts.append((replace(now, first=np.maximum(now.first, step), group=now.groups), now.stop > step))
+    if was := old.outages:
+        group = places(old.paths, new.paths)[was.groups]
+        parts.append((replace(was, stop=np.minimum(was.stop, step), group=group), was.first < step))
     return stacked(*parts, but=("assumed_steps",)) if parts else None
 
 

@@ -10,7 +10,7 @@ from gridhood.core.words import amount, listing
 from gridhood.network.phases import three_phase_kw
 from gridhood.studies.capacity.growing import GrownPart
 from gridhood.studies.capacity.trials import Failure, SearchRange, Trials
-from gridhood.studies.editing import Node, add_device, battery, copies, find, makes_several, parts
+from gridhood.studies.editing import Node, add_device, battery, copies, find, makes_several, own_connections, parts
 from gridhood.studies.questions import CapacityQuestion
 
 LimitKey = tuple[str, str]  # a group's path, and the key of one of its limits
@@ -42,7 +42,7 @@ class Fixes:
         # Only a group that exists once can have its own fuse changed or take the battery.
         self._above = [
             path for path, chain in parts(document) if grown.path.startswith(f"{path}/") and copies(chain) == 1
-        ]
+        ][1 if own_connections(document) else 0 :]
 
     def ranked(self, fits: dict[str, int], planners: list[str], tell: Callable[[str], None]) -> list[Fix]:
         """The cheapest comes first. `fits` starts with today's controller, and has none that knows the future."""
@@ -62,7 +62,7 @@ class Fixes:
         for name in controllers:
             tell(f"phases and fuses under {name}")
             fixes += filter(None, [self._rewiring(name), self._fuse(name)])
-        if is_managed(best) and best in controllers:
+        if is_managed(best) and best in controllers and self._above:
             tell("a battery")
             fixes.append(self._best_battery(best, fits, planners))
         for fix in fixes:

@@ -7,7 +7,17 @@ from typing import NamedTuple
 
 from gridhood.core.errors import InputError
 from gridhood.core.words import NOTICEABLE_KWH
-from gridhood.studies.editing import Node, add_device, battery, copies, find, parts, refuse_if_metered, remove
+from gridhood.studies.editing import (
+    Node,
+    add_device,
+    battery,
+    copies,
+    find,
+    parts,
+    refuse_if_divided,
+    refuse_if_metered,
+    remove,
+)
 from gridhood.studies.money import Asset, payback_years, present_value
 from gridhood.studies.outcome import Outcome
 from gridhood.studies.questions import BatteryOffer, PvOffer, SizeQuestion
@@ -33,6 +43,7 @@ class DesignSpace:
         self._question = question
         self.paths: dict[str, str] = {}  # of the devices to be sized, by type
         root = document["grid"]
+        refuse_if_divided(document, "sizing is for one connection", "Size each in a scenario of its own")
         if not root.get("tariff"):
             inner = any(chain[-1].get("tariff") for _, chain in parts(document))
             remedy = "Size one meter's site at a time" if inner else "Add one to `tariffs`, and name it in grid.tariff"

@@ -18,7 +18,9 @@ from gridhood.studies.editing import (
     battery,
     copies,
     devices,
+    own_connections,
     parts,
+    refuse_if_divided,
     refuse_if_metered,
     remove,
 )
@@ -78,6 +80,7 @@ class Characteristics:
     def _pv_share(self, document: Node, value: Any) -> None:
         share = _number(value, 100)
         if share and not devices(document, "pv"):
+            refuse_if_divided(document, "the panels would go in the root", "Add panels behind a connection")
             add_device(document["grid"], {"id": "pv", "type": "pv", "peak_kw": 1})
         panels = devices(document, "pv")
         if not share:
@@ -102,17 +105,20 @@ class Characteristics:
             for path, chain in batteries:
                 _do_without(document, path, chain)
         elif not now_kwh:
+            refuse_if_divided(document, "the battery would go in the root", "Add one behind a connection")
             add_device(document["grid"], battery(wanted_kwh))
         else:
             for _, chain in batteries:
                 scale(chain[-1], ("capacity_kwh", "max_charge_kw", "max_discharge_kw"), wanted_kwh / now_kwh)
 
     def _connection_share(self, document: Node, value: Any) -> None:
+        refuse_if_divided(document, "this sets the root's limit", "Vary one connection's import_limit_kw by its key")
         document["grid"].pop("import_limit_a", None)
         document["grid"]["import_limit_kw"] = _number(value, 1000) * self._mean_kw
 
     def _bottlenecks(self, document: Node, value: Any) -> None:
         inner = [chain[-1] for _, chain in parts(document)[1:] if chain[-1].keys() & set(LIMIT_KEYS)]
+        inner = [group for group in inner if not group.get("own_connection")]
         if not inner:
             raise InputError("no group inside the site has a limit", "Give one an import_limit_kw")
         for group in inner:
@@ -128,7 +134,7 @@ class Characteristics:
             raise InputError(f"`tariffs` has no '{value}'", choose_from(str(value), tariffs, "tariffs"))
         meters = [chain for _, chain in parts(document) if chain[-1].get("tariff") in tariffs]
         outermost = [chain[-1] for chain in meters if not any(group.get("tariff") for group in chain[:-1])]
-        for group in outermost or [document["grid"]]:
+        for group in outermost or own_connections(document) or [document["grid"]]:
             group["tariff"] = value
 
 

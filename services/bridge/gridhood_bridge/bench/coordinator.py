@@ -148,7 +148,8 @@ class Coordinator:
             slot = min((one.start_slot for one in self.record.requests[self._plan.requests :]), default=self.slot)
             requests = [one for one in self.record.requests if one.start_slot <= slot]
             device_kw, warnings = await self._planner.run(schedule.update, requests)
-            power_kw = {inputs.tree.paths[0]: inputs.tree.totals_of(inputs.devices.group, device_kw)[0]}
+            net_kw = inputs.tree.summed_at_root(inputs.tree.totals_of(inputs.devices.group, device_kw))
+            power_kw = {inputs.tree.paths[0]: net_kw[0]}
             power_kw |= {one.path: device_kw[inputs.devices.paths.index(one.path)] for one in requests}
             for one in requests:
                 first, stop = (max(step_of(edge, inputs.timeline), 0) for edge in (one.start_slot, one.end_slot))

@@ -71,6 +71,7 @@ class _Writer:
         whole = {
             "carbon intensity, or a green share without its sources": inputs.carbon_g_per_kwh is not None
             or inputs.green_share is not None,
+            "that the site has several grid connections: its own meter is their sum": tree.is_divided,
             "wind, which becomes PV": "wind" in inputs.devices.types,
             "export limits, limits in amps or limits that vary": bool(
                 tree.phases or np.isfinite(tree.export_limit_kw.table).any() or (limits != limits[:, :1]).any()

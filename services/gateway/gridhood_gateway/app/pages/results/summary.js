@@ -5,21 +5,32 @@ import { h } from "../../lib/dom.js";
 import { dateTime, percent } from "../../lib/format.js";
 import { card, linkButton, noteList, stat } from "../../ui/parts.js";
 import { goesBelowZero, limitKeys, limitLines, peaks } from "../run/sources.js";
+import { shortPath } from "../run/words.js";
 import { answer } from "./answer.js";
 import { followingChart, points, thinningNote, timeAxis } from "./charts.js";
+import { connectionsCard } from "./connections.js";
 import { figure, figureCard } from "./figures.js";
 import { resultPage, toolbar } from "./view.js";
 
 /** @import { View } from "./view.js" */
 
+const MOST_CHARTED = 4;
+
 export default resultPage(async (view) => {
   const { outline } = view;
   const title = outline.islanded ? "Demand that was shed" : "Power from the grid";
-  const power = followingChart(view, { title, unit: "kW" }, () => gridPower(view));
+  const power = outline.connections.length
+    ? outline.connections
+        .slice(0, MOST_CHARTED)
+        .map((/** @type {string} */ path) =>
+          followingChart(view, { title: `${title} at ${shortPath(path)}`, unit: "kW" }, () => gridPower(view, path)),
+        )
+    : followingChart(view, { title, unit: "kW" }, () => gridPower(view, view.root));
   const result = await api.get(`/results/${view.run.id}`, { signal: view.signal });
   return [
     answer(outline, result, view.run.id, "See the notes below."),
     h("div", { class: "stats" }, headlines(result, outline)),
+    outline.connections.length > 0 && connectionsCard(result, outline.subject),
     power,
     toolbar(view.windowChoice()),
     view.region(
@@ -56,10 +67,13 @@ function headlines({ runs, currency }, { subject, baseline, priced, islanded }) 
     });
 }
 
-/** Further controllers wait in the legend, since more than two lines hide each other. @param {View} view */
-async function gridPower(view) {
-  const { root, outline, controllers } = view;
-  const key = outline.islanded ? "unserved_kw" : "grid_kw";
+/**
+ * Further controllers wait in the legend, since more than two lines hide each other.
+ * @param {View} view @param {string} root The site's root, or one of its connections
+ */
+async function gridPower(view, root) {
+  const { outline, controllers } = view;
+  const key = outline.islanded ? "unserved_kw" : root === view.root ? "grid_kw" : `${root}.power_kw`;
   const answers = await Promise.all(
     controllers.map((controller) =>
       view.read("series", { controller, series: [key, ...limitKeys(root)], points: points(view) }),

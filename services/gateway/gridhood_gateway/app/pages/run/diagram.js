@@ -26,7 +26,8 @@ export function diagram(groups, shown, show) {
     : inner;
   const above = groups.filter(({ path }) => path !== group.path && isWithin(group.path, path));
   const flow = group.power_kw < -NOISE_KW ? "export" : "import";
-  const source = above.length ? nameOf(parentOf(group.path)) : "Public grid";
+  const grid = inner.some((one) => one.own_connection) ? "All connections, net" : "Public grid";
+  const source = above.length && !group.own_connection ? nameOf(parentOf(group.path)) : grid;
   return h(
     "div",
     { class: "diagram" },

@@ -23,6 +23,7 @@ export async function powerSoFar(run, state, signal) {
   const blank = (/** @type {any[]} */ times) => times.map(() => null);
   const grid = { name: "Grid", values: peaks(past.series.grid_kw), color: "text", dash: "solid" };
   const shed = { name: "Demand shed", values: peaks(past.series.unserved_kw), color: "bad", dash: "solid" };
+  if (state.groups.some((/** @type {any} */ group) => group.own_connection)) grid.name = "All connections, net";
   const lines = root.islanded ? [shed] : [grid, ...limitLines(past, root.path, goesBelowZero(past.series.grid_kw))];
   // The past's last value is drawn up to now, and no further.
   const happened = [...stacked(sources, past), ...lines].map((series) => ({

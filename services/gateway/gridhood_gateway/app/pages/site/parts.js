@@ -32,7 +32,7 @@ export const titleOf = ({ kind }) => GROUP_TITLES.get(kind) ?? deviceType(kind).
 export function size({ settings, isGroup, kind }) {
   const keys = isGroup ? GROUP_SIZE_KEYS : deviceType(kind).sizeKeys;
   const key = keys.find((name) => typeof settings[name] === "number");
-  if (!key) return settings.islanded ? "island" : "";
+  if (!key) return settings.islanded ? "island" : settings.own_connection ? "own connection" : "";
   return quantity(settings[key], words(key).unit + (key.startsWith("annual_") ? "/year" : ""));
 }
 
