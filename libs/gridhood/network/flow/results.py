@@ -49,7 +49,7 @@ class Flow:
     @cached_property
     def is_supplied(self) -> Bools:
         """By step: whether any supply is live. The buses of those that are not have no voltage."""
-        return self.is_live.any(axis=0)
+        return np.logical_or.reduce(self.is_live)
 
     @cached_property
     def failed_bus(self) -> Ints:
