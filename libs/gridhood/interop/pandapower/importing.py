@@ -10,7 +10,7 @@ from gridhood.core.keys import Text, Zone
 from gridhood.core.options import Options
 from gridhood.interop.pandapower import devices
 from gridhood.interop.pandapower.branches import cable_keys, connection_keys
-from gridhood.interop.pandapower.profiles import TIMEZONE, Profiles
+from gridhood.interop.pandapower.profiles import PLACE, TIMEZONE, Profiles
 from gridhood.interop.pandapower.tables import Net, rounded
 from gridhood.interop.pandapower.topology import Node, Topology, topology_of
 from gridhood.network.electrical.keys import PREVIOUS
@@ -62,7 +62,7 @@ def import_network(content: bytes, file: str, options: NetworkOptions) -> Draft:
     own_name = net.entries.get("name")
     document = {
         "name": options.name or (own_name[:200] if isinstance(own_name, str) and own_name.strip() else stem),
-        "location": unknown_place(timezone),
+        "location": PLACE if has_profiles and timezone == TIMEZONE else unknown_place(timezone),
         "period": _period(options.day, timezone, profiles),
         "grid": _root([group for node, group in groups.items() if not node.upstream]),
     }

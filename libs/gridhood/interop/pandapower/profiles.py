@@ -14,6 +14,7 @@ from gridhood.interop.pandapower.tables import Element, Net, Table
 from gridhood.scenario.drafts import typed_time
 
 TIMEZONE = "Europe/Berlin"  # of SimBench's times
+PLACE = {"latitude": 51, "longitude": 10, "timezone": TIMEZONE}  # the middle of Germany, whose sun they follow
 _TABLES = {"load": ("load",), "sgen": ("renewables", "powerplants"), "gen": ("powerplants",), "storage": ("storage",)}
 _STEPS_S = (60, 300, 600, 900, 1800, 3600)
 

@@ -14,7 +14,7 @@ import numpy as np
 from gridhood.core.arrays import Bools, Floats
 from gridhood.network.electrical.model import NetworkModel
 
-_TOLERANCE_PU = 1e-8
+_TOLERANCE_PU = 1e-7
 _MAX_ITERATIONS = 100  # enough down to about 0.6 pu
 _LEAST_OHM = 1e-6  # rounding would keep a network with less from converging
 _IDEAL_SOURCE_VA = 1e30
