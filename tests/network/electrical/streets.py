@@ -11,8 +11,8 @@ CHAIN = {"from": "previous", "length_m": 80, "r_ohm_per_km": 0.443, "x_ohm_per_k
 PHASE_V = 400 / 3**0.5
 
 
-def site_of(hours=4, **grid):
-    period = {"start": "2025-05-12T00:00", "end": f"2025-05-12T{hours:02}:00", "step": "1h"}
+def site_of(hours=4, step="1h", **grid):
+    period = {"start": "2025-05-12T00:00", "end": f"2025-05-12T{hours:02}:00", "step": step}
     place = {"latitude": 50, "longitude": 8, "timezone": "UTC"}
     stated = {key: value for key, value in grid.items() if value is not None}
     text = json.dumps({"location": place, "period": period, "grid": stated}, indent=1)

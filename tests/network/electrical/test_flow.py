@@ -158,6 +158,16 @@ def test_a_step_is_the_same_to_the_last_bit_in_any_batch():
         assert np.array_equal(sensitivities(part).high_pu, sensitivities(whole, first).high_pu)
 
 
+def test_a_batch_that_is_long_enough_for_threads_is_the_same_too():
+    tree = feeder(hours=10, step="1min").tree
+    power_kw = np.random.default_rng(4).uniform(-9, 7, (10, 600))
+    power_kw[:, 301] = 300
+    whole, halves = power_flow(tree, power_kw), [power_flow(tree, half) for half in np.hsplit(power_kw, 2)]
+    assert np.flatnonzero(~whole.converged).tolist() == [301]
+    for name in TABLES:
+        assert np.array_equal(np.concatenate([getattr(half, name) for half in halves], -1), getattr(whole, name))
+
+
 def test_sensitivities_without_load_on_paper():
     site = one_cable(load(power_factor=0.8), load("one", phases=["L1"]), x=0.2)
     flow = flow_of(site, 0)

@@ -6,6 +6,7 @@ A transformer is its short-circuit impedance, seen from the low-voltage side.
 """
 
 import atexit
+import os
 import threading
 from typing import Any
 
@@ -19,6 +20,8 @@ _MAX_ITERATIONS = 100  # enough down to about 0.6 pu
 _LEAST_OHM = 1e-6  # rounding would keep a network with less from converging
 _IDEAL_SOURCE_VA = 1e30
 _KEPT_CIRCUITS = 8
+# A long batch is shared out by steps, which changes no result. A step's or a plan's flow stays on one thread.
+_THREADS_FROM_STEPS, _THREADS = 500, min(os.cpu_count() or 1, 4)
 
 _lock = threading.Lock()  # a solver keeps the errors of its last batch
 _solvers: dict[tuple[object, ...], Any] = {}
@@ -46,6 +49,7 @@ def voltages(model: NetworkModel, load_w: Floats, load_var: Floats) -> tuple[Flo
             if is_symmetric
             else {"asym_load": loads},
             output_component_types={"node": ["u_pu", "u_angle"]},
+            threading=_THREADS if steps >= _THREADS_FROM_STEPS else -1,
             continue_on_batch_error=True,
             decode_error=False,
         )["node"]
