@@ -99,6 +99,16 @@ def test_a_plan_keeps_every_rule_of_the_whole_program_and_lies_within_its_gap(mo
     assert planned >= 0.75 * len(SEEDS)
 
 
+def test_each_grid_connection_of_a_street_has_prices_of_its_own(monkeypatch):
+    monkeypatch.setattr("gridhood.control.planners.uncertain_storage.MOST_METERS", 0)
+    site = random_site(4)
+    site["grid"] = {"groups": [site["grid"] | {"id": "street", "count": 2, "own_connection": True}]}
+    task = task_at(site, hour=8)
+    cost, least, breaks_a_rule = costs_in_the_whole_program(task.planning, plan_as_street(task).plan)
+    assert not breaks_a_rule
+    assert cost - least < 0.01 * 40  # a cent a home
+
+
 def test_batteries_level_each_peak_as_on_paper():
     """A home draws 1 kW for three hours and 5 kW for one, beside a lossless battery."""
     battery = {"type": "battery", "capacity_kwh": 10, "max_charge_kw": 5, "max_discharge_kw": 5, "initial_soc": 0.5}

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import gridhood
+from gridhood.core.files import UploadedFiles
 from gridhood.live.links import Links
 from gridhood.live.site_controller import Memory, SiteController
 from gridhood.network.flow.sensitivities import sensitivities
@@ -15,10 +16,12 @@ from gridhood.results.views.digest import Digest
 from gridhood.results.views.first_weeks import FirstWeeks
 from gridhood.results.views.story import Story
 from gridhood.scenario.inputs import prepare
+from gridhood.scenario.loading import parse_scenario
 from gridhood.simulation.simulator import start
 from gridhood.simulation.steps import join_steps
 from tests.live.sites import scenario
 from tests.simulation.forks import test_carrying as forks
+from tests.tariffs.contracts.homes import REGISTERS, meter_file
 
 
 def at(hour):
@@ -116,6 +119,13 @@ def test_one_connection_s_export_is_not_another_s_import(result, name, garage_kw
         ("grid/garage", True),
     ]
     assert all(check["passed"] for check in summary["checks"])
+
+
+def test_a_meter_s_two_registers_count_for_the_site_too():
+    # The shop's meter counted 6 kWh in and 7 kWh out, and the flats' 4 kWh and 8 kWh.
+    files = UploadedFiles({"meter.csv": meter_file([3, 1, 0, 2], [1, 2, 4, 0], at(0))})
+    summary, _ = run(parse_scenario(text_of(FLATS, joined("shop", load(REGISTERS), tariff="homes")), files), "smart")
+    assert picked(summary["kpis"], {"import_kwh": 10, "export_kwh": 15, "peak_import_kw": 5, "cost": 3 - 1.5})
 
 
 def test_the_report_and_the_verdict_name_each_connection(result, tmp_path):

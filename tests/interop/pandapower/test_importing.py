@@ -30,6 +30,13 @@ def test_the_command_writes_a_scenario_that_loads(tmp_path):
     assert site.tree.network.distance_m.tolist() == [0, 100, 200]
 
 
+def test_two_transformers_are_two_grid_connections(imported):
+    draft = imported(trafo=[TRAFO, TRAFO | {"lv_bus": 2}], line=[line(2, 3)])
+    tree = build_site(draft.scenario).tree
+    assert [tree.paths[group] for group in tree.connections] == ["grid/bus-1", "grid/bus-2"]
+    assert tree.network.upstream.tolist() == [-1, -1, 1]
+
+
 def test_storage_becomes_a_battery(imported):
     storage = {"bus": 3, "p_mw": -0.002, "sn_mva": 0.005, "max_e_mwh": 0.01, "min_e_mwh": 0.001, "soc_percent": 40}
     assert imported(storage=[storage], load=[]).document["grid"]["groups"][1]["devices"] == [

@@ -16,6 +16,7 @@ from gridhood.interop.pandapower.topology import Node, Topology, topology_of
 from gridhood.network.electrical.keys import PREVIOUS
 from gridhood.network.electrical.model import USUAL_BAND_PU
 from gridhood.scenario.drafts import Draft, new_id, typed_time, unknown_place
+from gridhood.scenario.own_connections import MAX_CONNECTIONS
 
 Group = dict[str, Any]
 
@@ -64,7 +65,7 @@ def import_network(content: bytes, file: str, options: NetworkOptions) -> Draft:
         "name": options.name or (own_name[:200] if isinstance(own_name, str) and own_name.strip() else stem),
         "location": PLACE if has_profiles and timezone == TIMEZONE else unknown_place(timezone),
         "period": _period(options.day, timezone, profiles),
-        "grid": _root([group for node, group in groups.items() if not node.upstream]),
+        "grid": _root(net, [group for node, group in groups.items() if not node.upstream]),
     }
     draft = Draft(document, net.remarks, profiles.files if profiles else {})
     try:
@@ -118,11 +119,17 @@ def _free_id(name: str, taken: set[str]) -> str:
     return id
 
 
-def _root(supplies: list[Group]) -> Group:
+def _root(net: Net, supplies: list[Group]) -> Group:
+    """Several supplies are grid connections of their own."""
     for group in supplies:
         if "groups" in group:
             group["groups"] = group.pop("groups")  # last, after its own devices
-    return supplies[0] | {"id": "grid"} if len(supplies) == 1 else {"groups": supplies}
+    if len(supplies) == 1:
+        return supplies[0] | {"id": "grid"}
+    if len(supplies) > MAX_CONNECTIONS:
+        net.remark(f"Over {MAX_CONNECTIONS} supplies count as one connection, so one's export offsets another's import")
+        return {"groups": supplies}
+    return {"groups": [{"id": group["id"], "own_connection": True} | group for group in supplies]}
 
 
 def _remark_on_others(net: Net) -> None:

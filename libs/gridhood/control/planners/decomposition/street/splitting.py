@@ -251,8 +251,8 @@ def _move_shared_prices(nodes: Any, above: Any, at: int) -> None:
             parent.give += give
         node.price_per_kwh = price
     for number in range(len(nodes)):
-        node = nodes[number, at]
-        node.summed_per_kwh = node.price_per_kwh + (nodes[above[number], at].summed_per_kwh if number else 0.0)
+        node, higher = nodes[number, at], above[number]
+        node.summed_per_kwh = node.price_per_kwh + (nodes[higher, at].summed_per_kwh if higher >= 0 else 0.0)
 
 
 @compiled_part
