@@ -174,7 +174,7 @@ def _added() -> dict[str, Fields]:
         "Socket": {"start_kwh": 0.0, "allowed_until_s": 0.0, "dialect": dialect},
         "State": {"bookings": [], "cycles": []},
         "Stay": {"transaction_s": None, "is_allowed": True, "is_paused": False, "tag_name": None},
-        "Steps": {"methods": [], "surges": no_surges, "counterflow_kw": np.empty((0, 0))},
+        "Steps": {"methods": [], "surges": no_surges, "counterflow_kw": np.empty((0, 0)), "network": None},
         "Thermals": {"highest_so_far_kw": None, "demands": []},
         "Tree": {"rating_kw": None, "network": None},
         "Weather": {"light_shift_s": 0},

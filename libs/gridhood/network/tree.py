@@ -45,6 +45,7 @@ class Tree:
             export_limit_kw=self.export_limit_kw.times(usable),
             phases=self.phases.times(usable) if self.phases else None,
             usable=None,
+            network=self.network and replace(self.network, max_a=self.network.max_a * usable[self.network.group]),
         )
 
     @property

@@ -37,7 +37,7 @@ def totals_by_type(devices: Devices, device_kw: Floats) -> dict[str, Floats]:
 
 def group_kw(inputs: Inputs, steps: Steps) -> Floats:
     """[group, step]. An island's net is zero by construction, so only rounding is dropped there."""
-    net_kw = inputs.tree.summed_at_root(inputs.tree.totals_of(inputs.devices.group, steps.device_kw.T))
+    net_kw = inputs.tree.summed_at_root(steps.net_kw(inputs))
     return np.where(inputs.tree.islanded[:, None] & (np.abs(net_kw) <= 2 * SLACK_KW), 0, net_kw)
 
 

@@ -15,7 +15,7 @@ def remember(inputs: Inputs, site_state: SiteState, steps: Steps) -> None:
     """Add these steps to `site_state.meter_memory`. How the steps are sliced does not change it."""
     if not steps.count or not any(memory.size for memories in site_state.meter_memory for memory in memories):
         return
-    net_kw = inputs.tree.totals_of(inputs.devices.group, steps.device_kw.T)
+    net_kw = steps.net_kw(inputs)
     both_kw = steps.counterflow_kw.T[: inputs.tree.size] if steps.counterflow_kw.size else 0
     import_kw, export_kw = np.maximum(net_kw, 0) + both_kw, np.maximum(-net_kw, 0) + both_kw
     for meters, memories in zip(inputs.meters, site_state.meter_memory, strict=True):

@@ -13,6 +13,7 @@ from gridhood.simulation.steps import Steps, join_steps
 from gridhood.simulation.stretch import Stretch
 
 _BLOCK_VALUES = 2**17  # of the devices' power
+_BUS_VALUES = 2  # a bus's flow counts as so many
 _BLOCK_DAYS = 28
 
 
@@ -44,8 +45,9 @@ def start(inputs: Inputs, controller: ControllerSpec) -> State:
 
 def block_steps(inputs: Inputs) -> int:
     """How many steps are best taken at once: whole days, and fewer of them the more devices a site has."""
-    day = inputs.timeline.steps_per_day
-    return day * min(max(_BLOCK_VALUES // (day * max(len(inputs.devices.paths), 1)), 1), _BLOCK_DAYS)
+    day, network = inputs.timeline.steps_per_day, inputs.tree.network
+    values = len(inputs.devices.paths) + (_BUS_VALUES * network.size if network else 0)
+    return day * min(max(_BLOCK_VALUES // (day * max(values, 1)), 1), _BLOCK_DAYS)
 
 
 def advance(inputs: Inputs, state: State, plan: Plan | None, until_step: int) -> tuple[State, Outputs]:

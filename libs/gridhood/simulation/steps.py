@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from gridhood.core.arrays import Floats, Ints
+from gridhood.core.arrays import Floats, Ints, sum_by
 from gridhood.core.stored import stored_as
 from gridhood.devices.kind import AnyKind
 from gridhood.devices.stepping import Events
+from gridhood.network.flow.record import NetworkSteps
+from gridhood.network.flow.results import Flow
+from gridhood.network.flow.solving import power_flow
 from gridhood.scenario.inputs import Inputs
 
 _BY_STEP = (
@@ -44,10 +47,27 @@ class Steps:
     gap: Floats  # NaN where none is known
     methods: list[str]  # each approximation, once for every plan that used it
     warnings: list[str]
+    network: NetworkSteps | None = None  # of a site with cables or a transformer, unless it was measured
 
     @property
     def count(self) -> int:
         return len(self.device_kw)
+
+    def net_kw(self, inputs: Inputs) -> Floats:
+        """[group, step]: the power of all in and below each group, with a network's losses at its supply."""
+        tree = inputs.tree
+        own_kw = sum_by(inputs.devices.group, self.device_kw.T, tree.size)
+        if self.network and tree.network:
+            own_kw[tree.network.supply_group] += self.network.supply_loss_kw.T
+        return tree.totals(own_kw)
+
+    def flow(self, inputs: Inputs, index: int, count: int = 1) -> Flow | None:
+        """Some of these steps, solved again in full. None before a fork, when the network may have been another."""
+        if not self.network or self.first + index < inputs.fork_step:
+            return None
+        chosen = slice(index, index + count)
+        wiring = self.network.wiring[chosen].T.astype(np.int64)
+        return power_flow(inputs.tree, self.device_kw[chosen].T, self.first + index, wiring)
 
     def channels_of(self, kind: AnyKind, inputs: Inputs) -> Floats:
         """[step, column]: one kind's part of `channel_values`."""
@@ -58,7 +78,8 @@ class Steps:
         rest: dict[str, Any] = {name: getattr(self, name)[:0] for name in _names() if name != "events"}
         rest |= {name: getattr(self, name)[count:] for name in _BY_STEP}
         rest["events"] = {name: column[:0] for name, column in self.events.items()}
-        head = replace(self, **{name: getattr(self, name)[:count] for name in _BY_STEP})
+        network, rest["network"] = self.network.split(self.first, count) if self.network else (None, None)
+        head = replace(self, network=network, **{name: getattr(self, name)[:count] for name in _BY_STEP})
         return head, Steps(self.first + count, **rest)
 
 
@@ -66,6 +87,8 @@ def join_steps(parts: list[Steps]) -> Steps:
     """One record from several that follow each other."""
     tables = [name for name in _names() if name not in ("events", "methods", "warnings")]
     joined: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in tables}
+    if flows := [part.network for part in parts if part.network]:
+        joined["network"] = NetworkSteps.joined(flows)
     kinds_of_event = dict.fromkeys(name for part in parts for name in part.events)
     events = {
         name: np.concatenate([one.events[name] for one in parts if name in one.events]) for name in kinds_of_event
@@ -77,4 +100,4 @@ def join_steps(parts: list[Steps]) -> Steps:
 
 @cache
 def _names() -> list[str]:
-    return [field.name for field in fields(Steps) if field.name != "first"]
+    return [field.name for field in fields(Steps) if field.name not in ("first", "network")]

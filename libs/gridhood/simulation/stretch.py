@@ -22,6 +22,7 @@ from gridhood.simulation.counterflow import CounterflowSteps
 from gridhood.simulation.dispatch import OtherSteppers
 from gridhood.simulation.island import balance, stranded_kw
 from gridhood.simulation.meter_memory import remember
+from gridhood.simulation.network_steps import NetworkInSteps
 from gridhood.simulation.session_billing import SessionBilling
 from gridhood.simulation.steps import Steps
 
@@ -48,6 +49,7 @@ class Stretch:
         self._settling = machine.settling + (self._others.settling if self._others else [])
         self._billing = SessionBilling(inputs, controller, site_state, stop) if controller.type == "bilevel" else None
         self._counterflow = CounterflowSteps.of(inputs, plan, site_state, stop)
+        self._network = NetworkInSteps(inputs, machine, self._first, stop) if inputs.tree.network else None
         self._losses = Losses()  # of the running step, like the next two
         self._switched_kw: Floats | float = 0.0
         self._intervals: list[tuple[float, Floats]] = []  # each with its share of the step and the rows' power
@@ -77,6 +79,8 @@ class Stretch:
         }
         if self._others or self._settling or self._billing or self._counterflow or self._plan.asked_kw is not None:
             hooks["settle"] = self._settle
+        elif self._network and self._network.wiring_varies:
+            hooks["settle"] = self._network.note_wiring
         if self._others:
             hooks |= self._others.hooks_of_guard() | {"set_points": self._set_points}
         return hooks
@@ -106,6 +110,7 @@ class Stretch:
             methods=[method for plan in began for method in plan.methods],
             warnings=[line for plan in began for line in plan.warnings]
             + (self._billing.warnings if self._billing else []),
+            network=self._network.solved(course.device_kw[:count]) if self._network else None,
         )
         if self._remembers:
             remember(self._inputs, self._site_state, steps)
@@ -146,6 +151,8 @@ class Stretch:
         machine, losses = self._machine, self._losses
         self._site_state.step = step = int(machine.now["step"])
         device_kw, outcome = machine.course.device_kw[step - self._first], machine.course.outcomes[step - self._first]
+        if self._network and self._network.wiring_varies:
+            self._network.note_wiring()
         if self._billing:
             machine.save()
             self._billing.add(machine.rows["device"], machine.rows["power_kw"])

@@ -76,6 +76,11 @@ class NetworkModel:
         return np.cumsum(~self.is_cable) - 1
 
     @cached_property
+    def supply_group(self) -> Ints:
+        """By supply: the group whose power includes its losses."""
+        return self.group[self.supplies.bus]
+
+    @cached_property
     def phase_v(self) -> Floats:
         """By bus: the volts of 1 pu, from a phase to neutral."""
         return self.supplies.nominal_v[self.supply] / np.sqrt(3)

@@ -47,7 +47,7 @@ class Machine:
         self.now = now = np.zeros(1, NOW)[0]
         for stepper, columns in steppers.items():
             if isinstance(stepper, CarStepper):
-                self._cars, now["first_car_channel"] = stepper, columns.start
+                self.cars, now["first_car_channel"] = stepper, columns.start
             elif isinstance(stepper, BatteryStepper):
                 self._batteries, now["first_battery_channel"] = stepper, columns.start
                 now["sees_pv"], now["keeps_off_grid"] = stepper.looks_back, stepper.is_kept_off_grid
@@ -59,8 +59,8 @@ class Machine:
         now["minutes"], now["time"], now["is_exact"] = minutes_in_step(steps.timeline), WHOLE_STEP, plan.exact
         now["ignores_limits"], now["has_phases"] = steps.ignores_limits, steps.tree.phases is not None
         now["has_caps"] = plan.caps is not None or soft_limits_of(steps) is not None
-        if self._cars.schedule is None:
-            now["may_finish_early"] = steps.ignores_limits or self._cars.sessions.has_minimum
+        if self.cars.schedule is None:
+            now["may_finish_early"] = steps.ignores_limits or self.cars.sessions.has_minimum
         self._constants = _Constants.of(inputs)
         self._groups = _copy(self._constants.groups)
         self.course = self._course(len(inputs.channel_names), device_kw)
@@ -69,7 +69,7 @@ class Machine:
     def _course(self, channels: int, device_kw: Floats) -> Course:
         steps, plan, batteries, count = self._steps, self._plan, self._batteries, len(device_kw)
         orders = Orders(steps.first, steps.first - plan.first, plan.exact, plan.asked_kw)
-        self._cars.take_orders(orders)
+        self.cars.take_orders(orders)
         supply, start = np.empty((count, sum(len(stepper.device) for stepper in self._supplies)), SUPPLY), 0
         for stepper in self._supplies:
             own, start = supply[:, start : start + len(stepper.device)], start + len(stepper.device)
@@ -86,12 +86,12 @@ class Machine:
             channel_values=np.full((count, channels), np.nan),
             phase_a=np.zeros((count, KW * len(steps.tree.phases.limited_groups) if steps.tree.phases else 0)),
             outcomes=np.zeros(count, OUTCOME),
-            ended=self._cars.ended,
+            ended=self.cars.ended,
         )
 
     def lay_out(self) -> None:
         """Give each steered device its row. Call it again whenever the other steppers' devices have changed."""
-        cars, batteries = self._cars, self._batteries
+        cars, batteries = self.cars, self._batteries
         steady = [*self._supplies, *self.others, *([batteries] if batteries else [])]
         rows, start = np.zeros(sum(len(stepper.device) for stepper in steady) + len(cars.table), STEERED), 0
         self.parts = {}
@@ -131,7 +131,7 @@ class Machine:
     @property
     def rows(self) -> Steered:
         """Those of the running step."""
-        return self.site.rows[: self.parts[self._cars].start + self.site.fleet["count"]]
+        return self.site.rows[: self.parts[self.cars].start + self.site.fleet["count"]]
 
     def earlier_than(self, stepper: Stepper, power_kw: Floats) -> Floats:
         """Of the rows' power, that of the steppers which come before this one, and else zero."""
@@ -149,7 +149,7 @@ class Machine:
 
     def _hooks_of_cars(self, hooks: Hooks) -> Hooks:
         own: dict[str, Callable[[], None]] = {}
-        if (schedule := self._cars.schedule) and schedule.surplus:
+        if (schedule := self.cars.schedule) and schedule.surplus:
             own["share_surplus"] = partial(share_surplus, self.site, schedule.surplus, self._plan.first)
         if self._steps.sharing_rule and self.now["minutes"] > 1:
             self.rule = rule = RuleHooks(self.site, self._steps, partial(self._before_cars_kw, hooks))
@@ -161,7 +161,7 @@ class Machine:
         if "ranges" in hooks:
             hooks["ranges"]()
         rows = self.rows
-        return np.where(rows["generates"], rows["low_kw"], self.earlier_than(self._cars, rows["power_kw"]))
+        return np.where(rows["generates"], rows["low_kw"], self.earlier_than(self.cars, rows["power_kw"]))
 
     def load(self) -> None:
         """From the hook `set_points`: give the groups their fixed flows and their limits."""
@@ -176,7 +176,7 @@ class Machine:
 
     def save(self) -> None:
         """Bring the kinds' states up to date."""
-        self._cars.save()
+        self.cars.save()
 
     @property
     def settling(self) -> list[Stepper]:

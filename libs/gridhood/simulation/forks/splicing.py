@@ -22,12 +22,14 @@ from gridhood.devices.registry import kinds_in
 from gridhood.network.timed import Outages, SoftLimits
 from gridhood.network.tree import Tree
 from gridhood.scenario.inputs import Inputs
+from gridhood.simulation.forks.network import network_remarks, refuse_lost_supplies, with_removed_devices
 from gridhood.simulation.forks.tariffs import spliced_billing, spliced_meters
 
 
 def splice(old: Inputs, new: Inputs, step: int) -> Inputs:
     """The inputs that are `old` before this step and `new` from it on."""
     _refuse_what_has_no_past(old, new)
+    refuse_lost_supplies(old.tree, new.tree)
     devices = _devices(old, new)
     fork = Fork(step, devices, places(old.devices.paths, devices.paths), len(new.devices.paths))
     names = ["carbon_g_per_kwh", "green_share"]
@@ -89,7 +91,7 @@ def _remarks(old: Inputs, new: Inputs, step: int) -> list[str]:
             f"The fork removed the limit in amps of {some(freed)}, so overload of a single phase until then is not "
             "counted. Raise the limit instead to keep it in the result."
         )
-    return remarks
+    return remarks + network_remarks(old.tree, new.tree)
 
 
 def _with_current_limit(tree: Tree) -> set[str]:
@@ -135,6 +137,7 @@ def _tree(old: Tree, new: Tree, step: int, devices: int) -> Tree:
     return replace(
         new,
         phases=phases,
+        network=with_removed_devices(new.network, devices),
         outages=_outages(old, new, step),
         soft_limits=_soft_limits(old, new, step),
         import_limit_kw=limits(old.import_limit_kw, new.import_limit_kw),

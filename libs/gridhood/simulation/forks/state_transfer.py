@@ -14,6 +14,7 @@ from gridhood.devices.registry import kinds_in
 from gridhood.network.surges import Surges
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
+from gridhood.simulation.forks.network import carried_flow
 from gridhood.simulation.meter_memory import remember
 from gridhood.simulation.simulator import State, start
 from gridhood.simulation.steps import Steps
@@ -47,6 +48,7 @@ class StateTransfer:
             phase_a=self._phase_a(steps.phase_a, device_kw),
             surges=self._surges(steps.surges),
             counterflow_kw=self._counterflow_kw(steps),
+            network=carried_flow(self._old.tree, self._new.tree, steps, self._fork.device),
         )
         remember(self._new, self._fresh.site_state, moved)
         return moved

@@ -1,0 +1,51 @@
+"""Gives the steps of a stretch their power flow."""
+
+import numpy as np
+
+from gridhood.core.arrays import Floats, Ints
+from gridhood.devices.charger.kind import CHARGER
+from gridhood.network.flow.record import NetworkSteps, no_moves
+from gridhood.scenario.inputs import Inputs
+from gridhood.simulation.compiled_step.machine import Machine
+
+
+class NetworkInSteps:
+    """Notes which phases the devices use in each step, and solves all the steps at once when they are done."""
+
+    def __init__(self, inputs: Inputs, machine: Machine, first: int, stop: int) -> None:
+        assert inputs.tree.network
+        self._tree, self._machine, self._first = inputs.tree, machine, first
+        self._own = own = inputs.tree.network.wiring
+        self._wiring = np.tile(own.astype(np.int8), (stop - first, 1))
+        self._sessions, session = inputs.models[CHARGER].sessions, machine.cars.table["session"]
+        self._has_odd_cars = bool((self._sessions.parameters[session, 0] != own[self._sessions.device[session]]).any())
+
+    @property
+    def wiring_varies(self) -> bool:
+        """Whether `note_wiring` must be called in each step."""
+        return self._has_odd_cars or bool(self._machine.others)
+
+    def row_wiring(self) -> Ints:
+        """Of the rows of the running step."""
+        machine = self._machine
+        wiring = self._own[machine.rows["device"]]
+        for stepper in machine.others:
+            if stepper.wiring is not None:
+                wiring[machine.parts[stepper]] = stepper.wiring
+        if self._has_odd_cars:
+            session = machine.cars.plugged["session"]
+            wiring[len(wiring) - len(session) :] = self._sessions.parameters[session, 0]
+        return wiring
+
+    def note_wiring(self) -> None:
+        """Where one car follows another within a step, the one with more energy gives the charger its phases."""
+        rows = self._machine.rows
+        rising = np.abs(rows["power_kw"]).argsort(kind="stable")
+        step = self._machine.now["step"] - self._first
+        self._wiring[step, rows["device"][rising]] = self.row_wiring()[rising]
+
+    def solved(self, device_kw: Floats) -> NetworkSteps:
+        """`device_kw` is [step, device], of the steps that were taken."""
+        return NetworkSteps.solved(
+            self._tree, self._first, device_kw, self._wiring[: len(device_kw)].copy(), no_moves()
+        )
