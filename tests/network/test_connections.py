@@ -252,6 +252,17 @@ def test_each_connection_has_its_own_source_and_loses_it_alone():
     assert not per_kw[:2].any()
 
 
+def test_each_connection_pays_for_its_own_losses():
+    # 15.2 kW through 0.5 ohm from 400 V leave 380 V, so 0.8 kW are lost. The north is cut off for 2 h.
+    cable = {"length_m": 1000, "r_ohm_per_km": 0.5, "x_ohm_per_km": 0, "max_a": 100}
+    end = {"id": "end", "cable": cable, "devices": [load(15.2) | {"power_factor": 1}]}
+    north, south = (joined(name, groups=[end], tariff="homes") for name in ("north", "south"))
+    three = site(FLATS, north | {"outages": OUTAGE}, south, source_voltage_pu=1)
+    summary = gridhood.simulate(three, "earliest").summary["runs"]["earliest"]
+    assert [one["import_kwh"] for one in summary["connections"]] == pytest.approx([4, 32, 64], abs=1e-3)
+    assert picked(summary["kpis"], {"import_kwh": 100, "export_kwh": 8, "cost": 0.4 + 96 * 0.3})
+
+
 def test_fuel_has_no_part_in_another_connection_s_export():
     # The shop's generator gives 3 kW in the outage. All 8 kWh that are exported are still the roof's, of 12.
     diesel = {"id": "diesel", "type": "fuel_generator", "max_kw": 5, "fuel_cost_per_kwh": 1}
@@ -290,6 +301,15 @@ def test_capacity_counts_and_mends_one_connection():
     )
     assert study.summary["fits"] == {"earliest": 2}
     assert "raising grid/garage from 6 to 9 kW" in json.dumps(study.summary)  # 1 kW, and 30 kWh in 4 h
+
+
+def test_a_fix_is_bought_for_each_copy_of_a_connection():
+    garages = GARAGE | {"count": 2, "devices": [load(1), charger(10, count=1)]}
+    terms = {"want": 3, "costs": {"fuse": 100, "fuse_per_kw": 10, "battery_per_kwh": 1000}, "workers": 1}
+    fix = gridhood.capacity(site(garages), "garage/box", controllers=["earliest"], cache=False, **terms).summary[
+        "fixes"
+    ][0]
+    assert (fix["description"], fix["cost"]) == ("raising each grid/garage from 6 to 9 kW", 2 * (100 + 3 * 10))
 
 
 def two_days(*groups):

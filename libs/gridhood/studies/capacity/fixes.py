@@ -39,10 +39,14 @@ class Fixes:
         self._document, self._grown, self._trials = document, grown, trials
         self._want, self._costs = question.want, question.costs
         self._units = 1 if grown.in_kw else self._want * (1 if grown.is_shared_out else copies(grown.above))
-        # Only a group that exists once can have its own fuse changed or take the battery.
+        # Only a group that exists once behind each grid connection can have its own fuse changed or take the battery.
+        top = 1 if own_connections(document) else 0
+        self._connections = copies(grown.above[: top + 1])
         self._above = [
-            path for path, chain in parts(document) if grown.path.startswith(f"{path}/") and copies(chain) == 1
-        ][1 if own_connections(document) else 0 :]
+            path
+            for path, chain in parts(document)
+            if grown.path.startswith(f"{path}/") and len(chain) > top and copies(chain[top + 1 :]) == 1
+        ]
 
     def ranked(self, fits: dict[str, int], planners: list[str], tell: Callable[[str], None]) -> list[Fix]:
         """The cheapest comes first. `fits` starts with today's controller, and has none that knows the future."""
@@ -62,7 +66,7 @@ class Fixes:
         for name in controllers:
             tell(f"phases and fuses under {name}")
             fixes += filter(None, [self._rewiring(name), self._fuse(name)])
-        if is_managed(best) and best in controllers and self._above:
+        if is_managed(best) and best in controllers:
             tell("a battery")
             fixes.append(self._best_battery(best, fits, planners))
         for fix in fixes:
@@ -131,10 +135,9 @@ class Fixes:
         search = self._search("battery", controller, site, sizes)
         position, failure = self._trials.highest(search, len(sizes) - 1, len(sizes) // 2, 3)
         size = sizes[max(position, 0)]
-        description = f"a battery of {amount(size, 'kWh', 0)} in {path}"
-        fix = self._fix(
-            "battery", controller, description, size * self._costs.battery_per_kwh, failure if position < 0 else None
-        )
+        description = f"a battery of {amount(size, 'kWh', 0)} in {self._each(path)}"
+        cost = size * self._costs.battery_per_kwh * self._connections
+        fix = self._fix("battery", controller, description, cost, failure if position < 0 else None)
         fix.sizes = {f"{path}/battery.capacity_kwh": size}
         return fix
 
@@ -182,9 +185,12 @@ class Fixes:
             network = next((group["network"] for group in reversed(chain) if group.get("network")), "")
             unit, kw_per_unit = ("A", three_phase_kw(1.0, network == "it-230")) if key.endswith("_a") else ("kW", 1)
             cost += self._costs.fuse + self._costs.fuse_per_kw * (size - now[path, key]) * kw_per_unit
-            words.append(f"raising {path} from {now[path, key]:g} to {size:g} {unit}")
+            words.append(f"raising {self._each(path)} from {now[path, key]:g} to {size:g} {unit}")
         sizes = {f"{path}.{key}": size for (path, key), size in raised.items()}
-        return Fix("fuse", controller, listing(words), round(cost, 2), sizes=sizes)
+        return Fix("fuse", controller, listing(words), round(cost * self._connections, 2), sizes=sizes)
+
+    def _each(self, path: str) -> str:
+        return f"each {path}" if self._connections > 1 else path
 
 
 def _larger_sizes(now: float, key: str) -> list[float]:
