@@ -24,6 +24,13 @@ _ROWS = {
     "saving": "Saving on {baseline} ({currency})",
     "peak_import_kw": "Peak import (kW)",
     "overload_kwh": "Overload (kWh)",
+    "voltage_min_v": "Lowest voltage (V)",
+    "voltage_max_v": "Highest voltage (V)",
+    "voltage_violation_h": "Outside the voltage band (h)",
+    "cable_percent": "Fullest cable (%)",
+    "transformer_percent": "Transformer (%)",
+    "network_overload_h": "Above a rated current (h)",
+    "not_converged_h": "Power flow not solved (h)",
     "ev_energy_kwh": "Energy to cars (kWh)",
     "ev_unmet_kwh": "Cars' unmet energy (kWh)",
     "flex_unmet_kwh": "Other unmet energy (kWh)",
@@ -32,9 +39,11 @@ _ROWS = {
     "import_kwh": "Import (kWh)",
     "export_kwh": "Export (kWh)",
     "curtailed_kwh": "Curtailed (kWh)",
+    "losses_kwh": "Network losses (kWh)",
     "co2_kg": "CO2 (kg)",
 }
 _ALWAYS = ("cost", "adjusted_cost", "peak_import_kw", "overload_kwh")
+_ALWAYS_IF_KNOWN = ("voltage_violation_h",)
 _FIRST_WEEKS_COLUMNS = {
     "energy_cost": "Energy ({currency})",
     "peak_import_kw": "Peak (kW)",
@@ -78,6 +87,8 @@ class EarlyFigures:
         from gridhood.core.words import days_between
 
         labels = {key: label.format(currency=figures["currency"]) for key, label in self._columns.items()}
+        if figures.get("network_trouble_h") is not None:
+            labels["network_trouble_h"] = "Band or rating passed (h)"
         with self._lock:
             if figures["controller"] in self._shown:
                 return
@@ -129,11 +140,14 @@ def print_comparison(result: dict[str, Any]) -> None:
 
     baseline = next((name for name, run in runs.items() if run["type"] == "uncontrolled"), next(iter(runs)))
     base_cost = runs[baseline]["kpis"]["adjusted_cost"]
-    figures = [run["kpis"] | {"saving": base_cost - run["kpis"]["adjusted_cost"]} for run in runs.values()]
+    figures = [
+        run["kpis"] | {"saving": base_cost - run["kpis"]["adjusted_cost"]} | _of_network(run) for run in runs.values()
+    ]
+    always = [*_ALWAYS, *(key for key in _ALWAYS_IF_KNOWN if figures[0].get(key) is not None)]
     rows = [
-        [label.format(currency=result["currency"], baseline=baseline), *(_number(kpis[key]) for kpis in figures)]
+        [label.format(currency=result["currency"], baseline=baseline), *(_number(kpis.get(key)) for kpis in figures)]
         for key, label in _ROWS.items()
-        if key in _ALWAYS or any(abs(kpis.get(key) or 0) >= 0.005 for kpis in figures)
+        if key in always or any(abs(kpis.get(key) or 0) >= 0.005 for kpis in figures)
     ]
     _print_table(console, _table(result["scenario"], list(runs), rows))
     for name, run in runs.items():
@@ -143,11 +157,25 @@ def print_comparison(result: dict[str, Any]) -> None:
         console.print(line, soft_wrap=True)
 
 
+def _of_network(run: dict[str, Any]) -> dict[str, float]:
+    """Its extremes in volts and percent."""
+    buses = [bus for bus in run.get("network", {}).get("buses", []) if bus["voltage_min_pu"] is not None]
+    figures = {
+        f"voltage_{pick.__name__}_v": pick(bus[f"voltage_{pick.__name__}_pu"] * bus["volts_per_pu"] for bus in buses)
+        for pick in (min, max)
+        if buses
+    }
+    loadings = {branch: run["kpis"].get(f"{branch}_loading_max") for branch in ("cable", "transformer")}
+    return figures | {f"{branch}_percent": 100 * share for branch, share in loadings.items() if share is not None}
+
+
 def _answer(result: dict[str, Any]) -> list[str]:
     from gridhood.results.report.answer import answer_of
+    from gridhood.results.report.network_words import network_alerts
+    from gridhood.results.report.runs import ComparedRuns
 
     told = answer_of(result)
-    return [*told.lines, *told.remarks]
+    return [*told.lines, *network_alerts(ComparedRuns.of(result)), *told.remarks]
 
 
 def print_invoices(answer: dict[str, Any], neutral_to: str | None) -> None:
@@ -183,7 +211,7 @@ def print_kpis(answer: dict[str, Any], keys: list[str] | None) -> None:
         value = kpis[key]
         if unit == "share":
             return _number(None if value is None else value * 100, decimals=1)
-        return _number(value, decimals=3 if unit.endswith("}/kWh") else 2)
+        return _number(value, decimals=4 if unit == "pu" else 3 if unit.endswith("}/kWh") else 2)
 
     if not answer["by"]:
         keys = keys or [key for key in catalogue if key in _ALWAYS or any(run["kpis"][key] for run in runs.values())]

@@ -30,6 +30,7 @@ RESULT_FILES = (
     "report.html",
     "result.json",
 )
+BUSES_FILE = "network-buses.csv"
 POLL_S = 0.2
 # After this long on one service, the gateway is asked whether it is busy or down.
 SUSPECT_AFTER_S = 2
@@ -147,7 +148,7 @@ class Remote:
             raise Failure("The server's result names a controller that cannot be a file.")
         out.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=out, prefix=".download-") as folder:
-            names = [*series, *RESULT_FILES]
+            names = [*series, *[BUSES_FILE] * any("network" in run for run in result["runs"].values()), *RESULT_FILES]
             for name in names:
                 below = "" if name == "result.json" else f"/{quote(name)}"
                 self._client.call("GET", f"/results/{run_id}{below}", save_as=Path(folder, name))

@@ -259,6 +259,8 @@ def test_each_connection_pays_for_its_own_losses():
     north, south = (joined(name, groups=[end], tariff="homes") for name in ("north", "south"))
     three = site(FLATS, north | {"outages": OUTAGE}, south, source_voltage_pu=1)
     summary = gridhood.simulate(three, "earliest").summary["runs"]["earliest"]
+    assert [check["name"] for check in summary["checks"] if not check["passed"]] == []
+    assert summary["kpis"]["losses_kwh"] == pytest.approx(6 * 0.8, abs=1e-3)
     assert [one["import_kwh"] for one in summary["connections"]] == pytest.approx([4, 32, 64], abs=1e-3)
     assert picked(summary["kpis"], {"import_kwh": 100, "export_kwh": 8, "cost": 0.4 + 96 * 0.3})
 

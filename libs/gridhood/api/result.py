@@ -3,7 +3,7 @@
 import json
 import shutil
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, datetime
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -15,6 +15,7 @@ from gridhood.core.errors import InputError
 from gridhood.core.stored import pack
 from gridhood.data.formats.folders import Export
 from gridhood.results.bills import bill_files, bills_table, members_table
+from gridhood.results.buses import BUSES_FILE, buses_csv, buses_table, has_buses
 from gridhood.results.folder import result_folder
 from gridhood.results.kpis.frames import kpi_frame
 from gridhood.results.kpis.query import Evidence, KpiQuery, answer_from
@@ -47,7 +48,8 @@ class Result:
             file.close()
 
     def __repr__(self) -> str:
-        shown = self.kpis[["adjusted_cost", "peak_import_kw", "overload_kwh", "ev_unmet_kwh"]].round(2)
+        keys = ["adjusted_cost", "peak_import_kw", "overload_kwh", "ev_unmet_kwh"]
+        shown = self.kpis[keys + ["voltage_violation_h"] * bool(self._inputs.tree.network)].round(2)
         made_up = self._inputs.notes.made_up.values()
         return "\n".join([f"<Result of {self._inputs.name!r}>", shown.to_string(), self.answer, *made_up])
 
@@ -92,6 +94,27 @@ class Result:
     def members(self) -> pd.DataFrame:
         """A row for each controller and member: `total`, `alone`, `saving` and `worse_off`."""
         return members_table(self.summary)
+
+    @cached_property
+    def buses(self) -> pd.DataFrame:
+        """A row for each controller and bus: its extremes with their time and phase, its loading and its losses."""
+        return buses_table(self.summary)
+
+    def to_pandapower(
+        self, controller: str | None = None, time: datetime | str | None = None, case: str | None = None
+    ) -> str:
+        """One step as JSON text for `pandapower.from_json_string`.
+
+        By default it is the step that is hardest on the network, under the controller that the answer is about.
+        Without `source_voltage_pu`, `case` picks the `low` or the `high` source; by default the one nearer a limit.
+        """
+        from gridhood.interop.pandapower.moments import MomentQuery, moment_as_pandapower
+        from gridhood.results.report.runs import ComparedRuns
+
+        files = {record.name: file for record, file in zip(self._records, self._series, strict=True)}
+        controller = controller or ComparedRuns.of(self.summary).subject.name
+        query = MomentQuery.checked({"controller": controller, "time": time, "case": case})
+        return moment_as_pandapower(self._evidence, query, lambda name: _rewound(files[name]))[1]
 
     def kpis_for(
         self,
@@ -141,6 +164,8 @@ class Result:
                 (draft / name).write_bytes(text.encode())
             for name, write in bill_files().items():
                 (draft / name).write_bytes(write(self.summary))
+            if has_buses(self.summary):
+                (draft / BUSES_FILE).write_bytes(buses_csv(self.summary))
             (draft / EVIDENCE_FILE).write_bytes(pack(self._evidence))
 
 

@@ -161,7 +161,7 @@ def _added() -> dict[str, Fields]:
         "Inputs": {"stated_unmet_per_kwh": None, "is_as_known": False, "removed_channels": {}},
         "Links": {"is_open": True, "programmes": {}},
         "Loads": {"feeding": np.empty(0, np.int64), "counterflow": None},
-        "Logbook": {"surges": no_surges},
+        "Logbook": {"surges": no_surges, "network": None},
         "Observed": {"bookings": [], "cycles": []},
         "PeakRule": {"timezone": None},
         "Phases": {"export_limit_a": None},

@@ -4,7 +4,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -20,6 +20,8 @@ from gridhood.results.floor import floor_cost, proof_warnings
 from gridhood.results.kpis.assessment import Assessment
 from gridhood.results.kpis.checks import Checks
 from gridhood.results.ledger import Ledger, group_kw
+from gridhood.results.network_series import NetworkSeries
+from gridhood.results.network_summary import NetworkSummary
 from gridhood.results.series import SeriesWriter, column_names, columns
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
@@ -61,11 +63,14 @@ def fold_run(
     ledger, checks = Ledger(inputs), Checks(inputs, holds_limits=controller.type != "uncontrolled")
     names, exports = column_names(inputs), Exports(inputs)
     assessment = Assessment(SiteTerms.of(inputs), names, ledger.delivered_kwh)
+    flows, network = NetworkSeries(inputs.tree), NetworkSummary(inputs) if inputs.tree.network else None
     for block in _in_blocks(steps, _block_stops(inputs, len(names))):
         net_kw = group_kw(inputs, block)
         ledger.add(block, net_kw)
         checks.add(block, net_kw)
-        table = columns(block, net_kw, exports)
+        if network:
+            network.add(block)
+        table = columns(block, net_kw, exports, flows)
         assessment.add(block.first, table)
         keep(table)
     if keep_sums:
@@ -74,6 +79,11 @@ def fold_run(
     found = assessment.conclude(run_log)
     floor = floor_cost(ledger, assessment.tally, controller, found["kpis"]["adjusted_cost"])
     warnings = [*_warnings(ledger), *proof_warnings(ledger, assessment.tally, controller, floor)]
+    if network and network.has_flow:
+        found["network"], run_log = network.to_json(), replace(run_log, network=network.log())
+        ledger.totals |= network.totals
+    elif network:
+        warnings.append("Measured power has no power flow, so this result says nothing of voltage, cables or losses.")
     summary = {
         "type": controller.type,
         "foresight": controller.foresight if controller.plans else None,

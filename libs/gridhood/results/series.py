@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 
 from gridhood.core.arrays import Floats
 from gridhood.results.exports import Exports
+from gridhood.results.network_series import NetworkSeries
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps
 
@@ -22,12 +23,13 @@ def column_names(inputs: Inputs) -> list[str]:
     power = [f"{path}.power_kw" for path in [*inputs.tree.paths, *paths]]
     limited = inputs.tree.phases.limited_groups.tolist() if inputs.tree.phases else []
     currents = [f"{inputs.tree.paths[group]}.l{phase}_a" for group in limited for phase in (1, 2, 3)]
-    return power + inputs.channel_names + currents + Exports(inputs).names
+    return power + inputs.channel_names + currents + Exports(inputs).names + NetworkSeries(inputs.tree).names
 
 
-def columns(steps: Steps, net_kw: Floats, exports: Exports) -> Floats:
+def columns(steps: Steps, net_kw: Floats, exports: Exports, network: NetworkSeries) -> Floats:
     """[column, step], with floating-point dust rounded off."""
-    tables = net_kw, steps.device_kw.T, steps.channel_values.T, steps.phase_a.T, exports.table(steps, net_kw)
+    tables = [net_kw, steps.device_kw.T, steps.channel_values.T, steps.phase_a.T]
+    tables += [exports.table(steps, net_kw), network.table(steps)]
     table = np.concatenate(tables, out=np.empty((sum(map(len, tables)), steps.count)))
     return np.add(table.round(9, out=table), 0.0, out=table)
 

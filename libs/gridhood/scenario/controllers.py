@@ -87,8 +87,8 @@ def _type(name: str) -> str:
 
 def _name(name: str) -> str:
     # The name becomes a file name beside sessions.csv and bills.csv.
-    if not re.fullmatch(r"\w([\w .+-]{0,58}[\w+])?", name) or name.lower() in ("sessions", "bills"):
-        remedy = "Use up to 60 letters, digits, spaces and . + - _, and not the words 'sessions' or 'bills'"
+    if not re.fullmatch(r"\w([\w .+-]{0,58}[\w+])?", name) or name.lower() in ("sessions", "bills", "network-buses"):
+        remedy = "Use up to 60 letters, digits, spaces and . + - _, but not 'sessions', 'bills' or 'network-buses'"
         raise invalid(f"{name[:60]!r} cannot name a controller", remedy)
     return name
 

@@ -2,7 +2,6 @@
 
 import csv
 import json
-import struct
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -29,31 +28,16 @@ def kpis(
 ) -> None:
     """Show a result's KPIs for any group and range of dates."""
     from gridhood.core.faults import choose_from
-    from gridhood.core.stored import FormatError, unpack
     from gridhood.results.kpis.catalogue import CATALOGUE
-    from gridhood.results.kpis.query import Evidence, KpiQuery, answer_from
-    from gridhood.results.writing import EVIDENCE_FILE
+    from gridhood.results.kpis.query import KpiQuery, answer_from
     from gridhood_cli.display import print_kpis
+    from gridhood_cli.saved_result import evidence_in, file_in
 
     known = [one.key for one in CATALOGUE]
     if unknown := [key for key in kpi or () if key not in known]:
         raise InputError(f"there is no KPI '{unknown[0]}'", choose_from(unknown[0], known, "KPIs"), key="--kpi")
     query = KpiQuery.checked(group=group, start=start, end=end, by=by, controller=controller)
-
-    def file(name: str) -> Path:
-        if not (results / name).is_file():
-            raise InputError(f"there is no {name} in '{results}'", "Name a folder that `gridhood run` wrote")
-        return results / name
-
-    content = file(EVIDENCE_FILE).read_bytes()
-    try:
-        evidence = unpack(Evidence, content)
-    except FormatError as error:
-        error.file = str(results / EVIDENCE_FILE)
-        raise
-    except (ValueError, TypeError, KeyError, struct.error):
-        raise InputError("this file is damaged", "Run the scenario again", str(results / EVIDENCE_FILE)) from None
-    answer = answer_from(evidence, query, lambda name: file(f"{name}.parquet"))
+    answer = answer_from(evidence_in(results), query, lambda name: file_in(results, f"{name}.parquet"))
     if as_json:
         typer.echo(json.dumps(answer, indent=2))
     elif as_csv:

@@ -51,6 +51,8 @@ class ResultOutline(ResponseBody):
     islanded: bool
     connections: list[str] = Field(default_factory=list)
     """The groups with a grid connection of their own."""
+    has_network: bool = False
+    """Whether it has a power flow."""
     parts: list[Part]
     end: datetime
     """Of what the result covers. It moves on while a live run goes."""
@@ -72,6 +74,7 @@ def outline(inputs: Inputs, document: dict[str, Any]) -> ResultOutline:
         priced=runs.priced,
         islanded=islanded,
         connections=[inputs.tree.paths[group] for group in inputs.tree.own_connections],
+        has_network=bool(runs.subject.network),
         end=timeline.time(timeline.steps),
         parts=_parts(inputs),
     )

@@ -26,6 +26,7 @@ from gridhood_kpi.early import early_routes
 from gridhood_kpi.exploring import explore_routes
 from gridhood_kpi.kpis import kpi_routes
 from gridhood_kpi.measured import measured_routes
+from gridhood_kpi.network import network_routes
 from gridhood_kpi.repository import ResultRepository
 from gridhood_kpi.routes import result_routes
 from gridhood_kpi.so_far import drop_result, record_so_far
@@ -42,6 +43,11 @@ ALERTS = {
     "flex_unmet_kwh": "of appliance runs and heat was not delivered",
 }
 ALERT_FROM_KWH = 0.01
+NETWORK_ALERTS = {
+    "not_converged_h": "the power flow had no solution",
+    "voltage_violation_h": "the voltage was outside its band",
+    "network_overload_h": "a cable or transformer was above its rating",
+}
 
 
 class KpiService(Service):
@@ -71,6 +77,7 @@ class KpiService(Service):
         repository = ResultRepository(self.database, self.peers)
         # These come first: bills.csv would otherwise be taken for a controller's series.
         router.include_router(bill_routes(self.database, self.peers, threads, self.job_runner))
+        router.include_router(network_routes(self.database, threads))
         router.include_router(kpi_routes(self.database, threads))
         router.include_router(measured_routes(self.database, self.peers, repository, self.job_runner))
         router.include_router(result_routes(self.database, self.threads))
@@ -141,3 +148,8 @@ def _alerts(command: RecordController, kpis: dict[str, dict[str, Any]]) -> Itera
                     energy_kwh=energy_kwh,
                     message=f"Under {controller}, {energy_kwh:.2f} kWh {words}.",
                 )
+        for kind, words in NETWORK_ALERTS.items():
+            if hours := values.get(kind):
+                message = f"Under {controller}, {words} for {hours:.2f} h."
+                fields = site_fields(command.frozen)
+                yield AlertRaised(**fields, run_id=command.run_id, kind=kind, controller=controller, message=message)

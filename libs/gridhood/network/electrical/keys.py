@@ -4,7 +4,7 @@ import math
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
 
 from gridhood.core.faults import choose_from
 from gridhood.core.keys import Keys, NonNegative, Number, Positive, Text, invalid
@@ -66,6 +66,8 @@ _CosPhi = Annotated[Number, _between(0.1, 1, "such as 0.95")]
 class CableSpec(Keys):
     """The cable or overhead line that feeds a group. A key beside `type` replaces that type's value."""
 
+    model_config = ConfigDict(json_schema_extra={"examples": [{"length_m": 50, "type": "NAYY 4x150"}]})
+
     length_m: Annotated[Number, _between(0.001, 100_000, "in metres")]
     type: Annotated[Text, AfterValidator(_cable_type)] | None = Field(None, examples=list(equipment.CABLE_TYPES))
     """A standard type, such as NAYY 4x150."""
@@ -108,6 +110,8 @@ class CableSpec(Keys):
 
 class TransformerSpec(Keys):
     """The transformer that feeds a group from the medium-voltage network."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"kva": 400}]})
 
     kva: Annotated[Number, _between(1, 100_000, "in kVA")]
     """Its rated power."""
@@ -176,6 +180,8 @@ class TransformerSpec(Keys):
 
 class ReactiveSpec(Keys):
     """A device's reactive power: by a power factor, which may follow its power or the voltage, or as a series."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"follows": "voltage"}]})
 
     cos_phi: _CosPhi | None = None
     """The power factor, or the lowest that a curve reaches. Default for a curve: 0.95 up to 4.6 kW, and 0.9 above."""

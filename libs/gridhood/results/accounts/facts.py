@@ -66,6 +66,7 @@ class Facts:
             "plugged_h": tally.plugged,
             "charging_h": tally.charging,
             "at_limit_h": tally.limits.full(surges).max(axis=0, initial=False),
+            **tally.network.rates(),
         }
         if "fuel" in power_kw:
             fuel_kw = -power_kw["fuel"]

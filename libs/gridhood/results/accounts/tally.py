@@ -12,6 +12,7 @@ from gridhood.devices.kind import AMOUNTS, DIRECT_CO2
 from gridhood.devices.parts import Role
 from gridhood.results.accounts.drivers import PriceModels
 from gridhood.results.accounts.limit_use import LimitUse
+from gridhood.results.accounts.network_use import NetworkUse
 from gridhood.results.accounts.registers import Registers
 from gridhood.results.accounts.session_power import SessionPower
 from gridhood.results.accounts.terms import Columns, SiteTerms
@@ -52,6 +53,7 @@ class Tally:
         self.power_kw = {name: np.zeros(steps) for name in self._power_rows}
         self.amounts = {quantity: np.zeros(steps) for quantity in self._amount_rows}
         self.limits = LimitUse(terms, groups, self.columns)
+        self.network = NetworkUse(terms, groups, self.columns)
 
         self.meters: list[tuple[str, Tariff]] = [
             (terms.tree.paths[group], meters.tariff)
@@ -120,7 +122,7 @@ class Tally:
             "charged_until": self.charged_until,
             "energy_amount": self.energy_amount,
         }
-        arrays |= self.power_kw | self.amounts | self.limits.sums() | self.registers.sums()
+        arrays |= self.power_kw | self.amounts | self.limits.sums() | self.registers.sums() | self.network.by_step
         for own in self.connections:
             arrays |= {f"{own.path}.{name}": array for name, array in own.sums().arrays.items()}
         return Sums(self.path, list(self._names), arrays)
@@ -135,6 +137,7 @@ class Tally:
         self.meter_kw[:, window] = table[self._meter_rows]
         self.registers.add(window, table, self.meter_kw[:, window])
         self.limits.add(first, table)
+        self.network.add(window, table)
         if len(self.batteries):
             self._add_batteries(window, table)
         if len(self.sessions):

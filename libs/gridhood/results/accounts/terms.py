@@ -187,6 +187,23 @@ class SiteTerms:
         return steps * self.timeline.step_h
 
 
+@stored_as("run_log.network")
+@dataclass(frozen=True)
+class NetworkLog:
+    """With the devices' power, this is all that is needed to solve a step's power flow again."""
+
+    first_step: int  # before a fork, the network may have been another
+    worst_step: int  # from then on
+    wiring_changes: Ints  # [row, (step, device, the phases that it uses from then on)], in the order of time
+
+    def wiring(self, usual: Ints, step: int) -> Ints:
+        changes, wiring = self.wiring_changes, usual.copy()
+        latest_first = changes[changes[:, 0] <= step][::-1]
+        device, row = np.unique(latest_first[:, 1], return_index=True)
+        wiring[device] = latest_first[row, 2]
+        return wiring
+
+
 @stored_as("run_log")
 @dataclass(frozen=True)
 class RunLog:
@@ -199,6 +216,7 @@ class RunLog:
     site_wide: dict[str, Floats] = field(default_factory=dict)
     is_baseline: bool = False
     surges: Floats = field(default_factory=no_surges)  # [row, field of Surges]
+    network: NetworkLog | None = None
 
 
 class Columns:

@@ -10,7 +10,8 @@ from gridhood.devices.kind import RUNNING_COST
 from gridhood.devices.parts import Role
 from gridhood.results.accounts.tally import Tally
 
-# What belongs to no member. Charging that is sold under a price model is the site's own use.
+# What belongs to no member. Charging that is sold under a price model is the site's own use, and a network's
+# losses are common use.
 _SHARED = COMMON, SOLD, GENERATION, STORAGE = range(4)
 _SHARED_BY_ROLE: dict[str, int] = {Role.CONSUMPTION: COMMON, Role.GENERATION: GENERATION, Role.STORAGE: STORAGE}
 
@@ -41,13 +42,17 @@ class Accounts:
         is_outer = np.zeros(terms.tree.size, bool)
         for meters in terms.meters:
             is_outer[meters.outer] = True
-        meter_of = terms.tree.nearest(is_outer)[devices.group]
+        group_meter = terms.tree.nearest(is_outer)
+        meter_of = group_meter[devices.group]
         owners = [member or _SHARED_BY_ROLE[role] for member, role in zip(devices.members, devices.roles, strict=True)]
         self._of_device = self._numbered(meter_of, owners)
         is_sold = (tally.price_models.of_session >= 0).tolist()
         payers = [SOLD if sold else member or COMMON for sold, member in zip(is_sold, sessions.member, strict=True)]
         self._of_session = self._numbered(meter_of[sessions.device], payers)
         self._is_moved = self._of_session != self._of_device[sessions.device]  # from its charger's account
+        supplies = tally.columns.having(terms.tree.paths, np.arange(terms.tree.size), "losses_kw")
+        self._loss_rows = tally.columns.rows(terms.tree.paths, supplies, "losses_kw")
+        self._of_losses = self._numbered(group_meter[supplies], [COMMON] * len(supplies))
 
         owners = [owner for accounts in self._accounts.values() for owner in accounts]
         self.members = list(dict.fromkeys(owner for owner in owners if isinstance(owner, str)))
@@ -81,6 +86,7 @@ class Accounts:
             return
         window = slice(first, first + table.shape[1])
         power_kw = sum_by(self._of_device, table[self._power_rows], self._count)
+        np.add.at(power_kw, self._of_losses, np.nan_to_num(table[self._loss_rows]))
         if self._is_moved.any():
             session, step, _, session_kw = self._tally.session_kw(first, table)
             session, step, session_kw = (one[self._is_moved[session]] for one in (session, step, session_kw))

@@ -9,6 +9,7 @@ from gridhood.devices.recorded import Checker, Claim
 from gridhood.devices.registry import kinds_in
 from gridhood.results.by_kind import recorded_for, run_context
 from gridhood.results.kpis.coherence import TOLERANCE, verdict
+from gridhood.results.kpis.network_check import AgainstFixed, is_beyond
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps
 
@@ -51,10 +52,16 @@ class Checks:
         """min(-export_limit, fixed) <= net <= max(import_limit, fixed), for each group and step."""
         tree, first, stop = self._inputs.tree, steps.first, steps.first + steps.count
         import_kw, export_kw = tree.import_limit_kw.between(first, stop), tree.export_limit_kw.between(first, stop)
-        if not tree.phases and np.maximum(net_kw - import_kw, -net_kw - export_kw).max() <= TOLERANCE:
+        in_doubt = np.maximum(net_kw - import_kw, -net_kw - export_kw).max(axis=0) > TOLERANCE
+        if steps.network:
+            in_doubt |= is_beyond(steps.network)
+        if not tree.phases and not in_doubt.any():
             return
         inflexible_kw = self._inflexible_kw(steps)
         fixed_kw = tree.totals_of(self._inputs.devices.group, inflexible_kw)
+        if steps.network:
+            against = AgainstFixed.of(tree, steps, inflexible_kw, in_doubt)
+            fixed_kw += against.loss_kw
         beyond_kw = np.maximum(net_kw - np.maximum(import_kw, fixed_kw), np.minimum(-export_kw, fixed_kw) - net_kw)
         # An island that sheds load has no choice in what that does to the groups inside it.
         on_island = tree.nearest(tree.islands(first, stop, True)) >= 0

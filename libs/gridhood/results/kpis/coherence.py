@@ -32,11 +32,12 @@ def coherence(facts: Facts, bills: list[dict[str, Any]], members: MemberBills | 
     billed = [sum(line["amount"] for line in bill["lines"]) for bill in bills]
     outer = sum(amount for amount, bill in zip(billed, bills, strict=True) if bill["outermost"])
     bill_errors = [outer - cost, *(amount - bill["total"] for amount, bill in zip(billed, bills, strict=True))]
+    losses = ", losses" if "losses_kwh" in by_step else ""
     checks = [
         verdict(
             "energy_balance",
-            "Import, generation and discharging equal consumption, charging and export in every step",
-            np.abs(supplied_kwh - by_step["consumption_kwh"] - by_step["export_kwh"]),
+            f"Import, generation and discharging equal consumption, charging{losses} and export in every step",
+            np.abs(supplied_kwh - by_step["consumption_kwh"] - by_step.get("losses_kwh", 0) - by_step["export_kwh"]),
         ),
         verdict(
             "car_capacity", "No car took more than its battery holds", np.nan_to_num(filled_kwh - sessions.capacity_kwh)

@@ -6,6 +6,7 @@ from typing import Any
 
 from gridhood.core.words import NOTICEABLE_KWH, amount, count, percent, period_length
 from gridhood.results.report.caveats import guard_work, hidden_overload, higher_peak, serves_less, shortfall
+from gridhood.results.report.network_words import network_alerts, network_remarks, network_sentence
 from gridhood.results.report.runs import HALF_CENT, ComparedRuns, Run, asking_pairs
 from gridhood.results.report.stated_needs import asking_remarks
 
@@ -19,7 +20,7 @@ class Answer:
     alerts: list[str]
     verdict: dict[str, str] | None = None
     highlights: list[str] = field(default_factory=list)
-    """The cost per year and the worst week, where the period has them."""
+    """What holding the network's limits costs, the cost per year and the worst week, where the result has them."""
 
     @property
     def lines(self) -> list[str]:
@@ -33,7 +34,7 @@ def answer_of(result: dict[str, Any]) -> Answer:
     compared, currency = ComparedRuns.of(result), result["currency"]
     start, end = (datetime.fromisoformat(result["period"][edge]) for edge in ("start", "end"))
     told = answer(compared, currency, period_length((end - start).total_seconds()), result.get("islanded", False))
-    highlights = []
+    highlights = [held["sentence"]] if (held := result.get("network_cost")) else []
     if per_year := result.get("cost_per_year"):
         highlights.append(_yearly_cost(compared, per_year, currency))
     if week := result.get("worst_week"):
@@ -54,7 +55,7 @@ def _yearly_cost(compared: ComparedRuns, per_year: dict[str, float], currency: s
 
 def answer(compared: ComparedRuns, currency: str, period: str, islanded: bool) -> Answer:
     subject, baseline = compared.subject, compared.baseline
-    overload = _beside(compared, "overload", subject.total("overload_kwh"), baseline.total("overload_kwh"))
+    overload = _beside(compared, _overload(subject), subject.total("overload_kwh"), baseline.total("overload_kwh"))
     if serves_less(subject, baseline):
         if compared.priced:
             claim = f"with that counted, it {_money(compared, subject, baseline, currency)}"
@@ -64,6 +65,7 @@ def answer(compared: ComparedRuns, currency: str, period: str, islanded: bool) -
     else:
         unmet = _beside(compared, "unmet demand", subject.unmet_kwh, baseline.unmet_kwh)
         sentences = [f"Over {period}, {_claim(compared, currency, islanded)}, with {overload} and {unmet}."]
+    sentences += network_sentence(compared)
     if compared.priced:
         sentences += higher_peak(subject, baseline)
     sentences += guard_work(subject)
@@ -71,8 +73,14 @@ def answer(compared: ComparedRuns, currency: str, period: str, islanded: bool) -
         *asking_remarks(compared, currency),
         *_remarks(compared, currency, islanded),
         *_caveats_of_others(compared),
+        *network_remarks(compared),
     ]
-    return Answer(" ".join(sentences), remarks, _alerts(compared))
+    return Answer(" ".join(sentences), remarks, [*_alerts(compared), *network_alerts(compared)])
+
+
+def _overload(run: Run) -> str:
+    """The name of overload_kwh, in which cables and transformers have no part."""
+    return "overload of a group's limit" if run.network else "overload"
 
 
 def _capital(text: str) -> str:
@@ -162,7 +170,7 @@ def _other_runs(compared: ComparedRuns, currency: str) -> list[str]:
     subject, baseline, remarks = compared.subject, compared.baseline, []
     mentioned = [subject, baseline, *(asked for _, asked in asking_pairs(compared.runs))]
     for run in (run for run in compared.runs if run not in mentioned):
-        state = f"{_some('overload', run.total('overload_kwh'))} and {_some('unmet demand', run.unmet_kwh)}"
+        state = f"{_some(_overload(run), run.total('overload_kwh'))} and {_some('unmet demand', run.unmet_kwh)}"
         if run.type == "earliest":
             comparison = _comparison(compared, subject, run, currency)
             remarks.append(f"{comparison}, which manages load without prices and has {state}.")
@@ -172,6 +180,7 @@ def _other_runs(compared: ComparedRuns, currency: str) -> list[str]:
         elif compared.saving(run, subject) >= HALF_CENT:
             remarks.append(f"{_comparison(compared, run, subject, currency)}, with {state}.")
     overloads_more = baseline.total("overload_kwh") > subject.total("overload_kwh") + NOTICEABLE_KWH
+    overloads_more |= baseline.network_trouble_h > subject.network_trouble_h
     if compared.saving(subject) <= -HALF_CENT and overloads_more:
         remarks.append(f"{baseline.quoted} is cheaper, but exceeds limits, and no cost is put on that.")
     return remarks

@@ -9,6 +9,7 @@ from gridhood.results.report.answer import answer_of
 from gridhood.results.report.connections import connection_figures, connections_table
 from gridhood.results.report.data import ReportData
 from gridhood.results.report.figures import Figures
+from gridhood.results.report.network import network_section
 from gridhood.results.report.runs import ComparedRuns
 from gridhood.results.report.sessions import sessions_section
 
@@ -29,6 +30,7 @@ def render_report(data: ReportData) -> str:
         comparison=tables.comparison(compared, currency, data.islanded),
         connections=connections_table(compared, currency),
         at_connections=connection_figures(data, compared),
+        network=network_section(compared),
         limits=tables.limits(compared),
         energy=tables.energy(data, compared),
         bills=tables.bills(compared, currency),

@@ -43,6 +43,16 @@ class Run:
         return self.total("ev_unmet_kwh", "flex_unmet_kwh", "unserved_kwh")
 
     @property
+    def network(self) -> dict[str, Any]:
+        """What its power flow came to. Empty if it has none."""
+        return self.record.get("network") or {}
+
+    @property
+    def network_trouble_h(self) -> float:
+        """The hours outside the band, above a rated current and without a solution, added up."""
+        return self.total("voltage_violation_h", "network_overload_h", "not_converged_h")
+
+    @property
     def role(self) -> str:
         if self.knows_future:
             return "optimised, knowing the future"
@@ -89,7 +99,8 @@ class ComparedRuns:
             harm_kwh = run.total("overload_kwh", "unserved_kwh")
             goal = run.total("adjusted_cost") if priced else run.unmet_kwh
             is_simple = run.type in ("uncontrolled", "earliest")
-            return run.knows_future, is_simple, run in asked, round(harm_kwh / (2 * NOTICEABLE_KWH)), goal
+            harm = run.total("not_converged_h"), round(harm_kwh / (2 * NOTICEABLE_KWH)), run.network_trouble_h
+            return run.knows_future, is_simple, run in asked, *harm, goal
 
         subject = min((run for run in runs if run is not baseline), key=rank, default=baseline)
         return ComparedRuns(runs, baseline, subject, priced)

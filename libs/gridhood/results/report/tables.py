@@ -69,6 +69,9 @@ def comparison(compared: ComparedRuns, currency: str, islanded: bool) -> Table:
         "Money": money if compared.priced else [],
         "Limits and needs": [
             *kpi("Overload, all groups", "overload_kwh", "kWh", always=True, flag=True),
+            *kpi("Voltage outside its band", "voltage_violation_h", "h", always=True, flag=True),
+            *kpi("Cable or transformer above its rating", "network_overload_h", "h", always=True, flag=True),
+            *kpi("Power flow without a solution", "not_converged_h", "h", flag=True),
             *kpi("Demand shed", "unserved_kwh", "kWh", always=islanded, flag=True),
             *kpi("Cars' energy unmet", "ev_unmet_kwh", "kWh", always=has_cars, flag=True),
             *kpi("Appliances and heating unmet", "flex_unmet_kwh", "kWh", flag=True),
@@ -81,6 +84,7 @@ def comparison(compared: ComparedRuns, currency: str, islanded: bool) -> Table:
             *kpi("Export", "export_kwh", "kWh"),
             *kpi("Delivered to cars", "ev_energy_kwh", "kWh"),
             *kpi("Generation curtailed", "curtailed_kwh", "kWh"),
+            *kpi("Network losses", "losses_kwh", "kWh"),
             *kpi("Self-consumption", "self_consumption", "%"),
             *kpi("Self-sufficiency", "self_sufficiency", "%"),
             *kpi("CO\N{SUBSCRIPT TWO}", "co2_kg", "kg"),
@@ -151,6 +155,8 @@ def energy(data: ReportData, compared: ComparedRuns) -> Table:
     step_h = data.result["period"]["step_s"] / 3600
     totals = [data.totals[run.name] for run in compared.runs]
     taken_kw = [(shown.label, [run[shown.column] for run in totals]) for shown in shown_types(data.roles)]
+    if all("losses_kw" in run for run in totals):
+        taken_kw.append(("Cables and transformers, as losses", [run["losses_kw"] for run in totals]))
     taken_kw.append(("The grid", [-data.exchange_kw(run.name) for run in compared.runs]))
     rows = []
     for heading, sign in (("Taken by", 1), ("Given by", -1)):

@@ -9,6 +9,7 @@ from gridhood.core.errors import InputError
 from gridhood.core.paths import lies_in
 from gridhood.devices.kind import AMOUNTS
 from gridhood.results.ledger import exchanged_kw, listed_types
+from gridhood.results.network_series import NetworkSeries
 from gridhood.results.rates import outer_rates
 from gridhood.results.views.units import unit_of
 from gridhood.scenario.inputs import Inputs
@@ -53,6 +54,7 @@ class Catalogue:
         if not self._sum_of:
             return remedy
         quantities = dict.fromkeys(["power_kw", "energy_kwh", *(channel.quantity for channel in self.inputs.channels)])
+        quantities |= dict.fromkeys(name.rpartition(".")[2] for name in NetworkSeries(self.inputs.tree).names)
         return f"{remedy}; or a path, a dot and {', '.join(quantities)}, a limit or a kind"
 
     def _of_site(self, quantity: str) -> Floats | None:

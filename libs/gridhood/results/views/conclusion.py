@@ -9,6 +9,7 @@ import numpy as np
 from gridhood.core.clocks import whole_years
 from gridhood.results.recording import RunRecord
 from gridhood.results.report.runs import ComparedRuns
+from gridhood.results.views.network_cost import network_cost
 from gridhood.results.views.verdict import Verdict, verdict
 from gridhood.results.views.worst_week import worst_week
 from gridhood.scenario.inputs import Inputs
@@ -21,10 +22,12 @@ def conclusion(inputs: Inputs, records: Sequence[RunRecord]) -> dict[str, Any]:
     per_year = None
     if years and compared.priced:
         per_year = {run.name: round(run.total("adjusted_cost") / years, 8) for run in compared.runs}
+    named = {record.name: record for record in records}
     return {
         "verdict": asdict(fit) if fit else None,
         "cost_per_year": per_year,
-        "worst_week": worst_week(inputs, compared, {record.name: record for record in records}),
+        "worst_week": worst_week(inputs, compared, named),
+        **({"network_cost": network_cost(inputs, compared, named)} if compared.subject.network else {}),
     }
 
 

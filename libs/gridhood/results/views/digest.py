@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhood.core.arrays import Floats, Ints
+from gridhood.core.arrays import Bools, Floats, Ints
 from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.stepping import Events
 from gridhood.network.guard import SLACK_KW
 from gridhood.network.surges import Surges
 from gridhood.results.ledger import grid_totals, group_kw, joined_events, totals_by_type
+from gridhood.results.network_summary import excess_of
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps
 
@@ -22,6 +23,8 @@ class Digest:
     worst_group: Ints  # for each step, the group that is furthest beyond its limit
     worst_kw: Floats
     events: Events
+    worst_bus: Ints  # for each step, the bus that is furthest beyond a limit of the network, or -1
+    is_unsolved: Bools  # for each step, whether the power flow did not converge
 
     @classmethod
     def of(cls, inputs: Inputs, steps: Steps) -> "Digest":
@@ -37,7 +40,12 @@ class Digest:
             "unserved_kw": steps.unserved_kw.copy(),
             "battery_kwh": steps.channels_of(BATTERY, inputs).sum(axis=1),
         }
-        return cls(totals, over_kw.argmax(axis=0), over_kw.max(axis=0), joined_events([steps.events]))
+        worst_bus, is_unsolved = np.full(steps.count, -1), np.zeros(steps.count, bool)
+        if steps.network and inputs.tree.network:
+            excess, is_unsolved = excess_of(inputs.tree.network, steps.network), steps.network.failed_bus >= 0
+            worst_bus = np.where(excess.max(axis=1) > 0, excess.argmax(axis=1), -1)
+        events = joined_events([steps.events])
+        return cls(totals, over_kw.argmax(axis=0), over_kw.max(axis=0), events, worst_bus, is_unsolved)
 
     @classmethod
     def joined(cls, parts: list["Digest"]) -> "Digest":
@@ -46,6 +54,8 @@ class Digest:
             worst_group=np.concatenate([part.worst_group for part in parts]),
             worst_kw=np.concatenate([part.worst_kw for part in parts]),
             events=joined_events([part.events for part in parts]),
+            worst_bus=np.concatenate([part.worst_bus for part in parts]),
+            is_unsolved=np.concatenate([part.is_unsolved for part in parts]),
         )
 
 

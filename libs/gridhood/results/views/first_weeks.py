@@ -40,13 +40,15 @@ class FirstWeeks:
     unserved_kwh: float
     ev_unmet_kwh: float
     """What the cars that have left by then were short of."""
+    network_trouble_h: float | None = None
+    """The time outside the voltage band, above a rated current or without a solution. None without a network."""
 
     @classmethod
     def of(cls, inputs: Inputs, controller: str, digest: Digest, stop: int) -> "FirstWeeks":
         """`digest` begins with the period, and reaches step `stop` or further."""
         timeline, sessions = inputs.timeline, inputs.models[CHARGER].sessions
         grid_kw, overload_kw, unserved_kw = (digest.totals[f"{name}_kw"][:stop] for name in _TOTALS)
-        cost = None
+        cost, trouble_h = None, float((digest.worst_bus[:stop] >= 0).sum()) * timeline.step_h
         if [int(group) for meters in inputs.meters for group in meters.outer] == [0] and (rates := outer_rates(inputs)):
             buy, sell = (per_kwh[:stop] for per_kwh in rates)
             cost = float(grid_kw @ np.where(grid_kw > 0, buy, sell)) * timeline.step_h
@@ -60,6 +62,7 @@ class FirstWeeks:
             overload_kwh=float(overload_kw.sum()) * timeline.step_h,
             unserved_kwh=float(unserved_kw.sum()) * timeline.step_h,
             ev_unmet_kwh=float(session_energy(sessions, digest.events)[1][sessions.actual_departure <= stop].sum()),
+            network_trouble_h=trouble_h if inputs.tree.network else None,
         )
 
 

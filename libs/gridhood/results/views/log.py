@@ -6,7 +6,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from gridhood.core.arrays import Floats, Ints
+from gridhood.core.arrays import Bools, Floats, Ints
 from gridhood.core.words import NOTICEABLE_KWH, amount, duration
 from gridhood.devices.recorded import LogEntries
 from gridhood.devices.registry import kinds_in
@@ -31,9 +31,10 @@ class Log:
 
     def __init__(self, inputs: Inputs, digest: Digest | None, notes: list[tuple[int, str]], alerts_only: bool) -> None:
         self._timeline = inputs.timeline
-        sorts = (
-            [_overloads(inputs, digest), _shortfalls(inputs, digest), *_of_devices(inputs, digest)] if digest else []
-        )
+        sorts = []
+        if digest:
+            sorts = [_overloads(inputs, digest), _shortfalls(inputs, digest), *_of_devices(inputs, digest)]
+            sorts += _of_network(inputs, digest)
         sorts.append(LogEntries("run", np.array([step for step, _ in notes], float), lambda row: (None, notes[row][1])))
         self._sorts = [sort for sort in sorts if sort.is_alert or not alerts_only]
         self._steps = np.concatenate([np.empty(0), *(sort.steps for sort in self._sorts)])
@@ -75,6 +76,27 @@ def _overloads(inputs: Inputs, digest: Digest) -> LogEntries:
         return inputs.tree.paths[digest.worst_group[worst]], f"A limit is passed for {length}, here by up to {size}."
 
     return LogEntries("overload", firsts, describe, is_alert=True)
+
+
+def _of_network(inputs: Inputs, digest: Digest) -> list[LogEntries]:
+    if not (model := inputs.tree.network):
+        return []
+
+    def entries(name: str, happens: Bools, words: str) -> LogEntries:
+        firsts, stops = _episodes(happens.astype(float))
+
+        def describe(row: int) -> tuple[str, str]:
+            bus = np.bincount(digest.worst_bus[firsts[row] : stops[row]]).argmax()
+            length = duration(int(stops[row] - firsts[row]) * inputs.timeline.step_s)
+            return inputs.tree.paths[model.group[bus]], words.format(length)
+
+        return LogEntries(name, firsts, describe, is_alert=True)
+
+    is_passed = (digest.worst_bus >= 0) & ~digest.is_unsolved
+    return [
+        entries("network", is_passed, "The voltage band or a rated current is passed for {}, here the furthest."),
+        entries("not_converged", digest.is_unsolved, "The power flow has no solution for {}: too much power flows."),
+    ]
 
 
 def _shortfalls(inputs: Inputs, digest: Digest) -> LogEntries:

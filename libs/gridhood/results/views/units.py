@@ -7,6 +7,8 @@ _UNITS = {
     "cost": "{currency}",
     "kwh": "kWh",
     "kw": "kW",
+    "kvar": "kvar",
+    "pu": "pu",
     "kg": "kg",
     "a": "A",
     "v": "V",
@@ -21,6 +23,8 @@ _UNITS = {
     "percent": "%",
     "soc": "share",
     "share": "share",
+    "loading": "share",
+    "unbalance": "share",
 }
 
 

@@ -5,6 +5,7 @@ from typing import Literal
 
 from gridhood.core.clocks import DAY_S
 from gridhood.core.words import NOTICEABLE_KWH, listing, period_length, some
+from gridhood.results.report.network_words import network_troubles
 from gridhood.results.report.runs import ComparedRuns, Run
 
 _YEAR_S = 365 * DAY_S - 3600
@@ -27,7 +28,8 @@ class Verdict:
 def verdict(runs: ComparedRuns, has_limits: bool, islanded: bool, period_s: float) -> Verdict | None:
     """None where there is nothing to fit in, or the figures cannot be relied on."""
     run, baseline = runs.subject, runs.baseline
-    if not (has_limits or islanded) or not _is_sound(run):
+    has_limits |= bool(run.network)
+    if not (has_limits or islanded) or not (_is_sound(run) or run.total("not_converged_h")):
         return None
     if trouble := _trouble(run):
         if not (other := _fitting_instead(runs)):
@@ -39,8 +41,8 @@ def verdict(runs: ComparedRuns, has_limits: bool, islanded: bool, period_s: floa
     reason = _all_is_well(run, has_limits, period_s)
     if run.knows_future:
         return Verdict("warn", "It fits with hindsight", f"{reason} No real controller knows the future as it does.")
-    if baseline.type == "uncontrolled" and baseline.total("overload_kwh") >= NOTICEABLE_KWH:
-        return Verdict("good", "It fits, with control", f"{reason} Without control, a limit is passed.")
+    if baseline.type == "uncontrolled" and (passed := _passed(baseline, "a limit is passed")):
+        return Verdict("good", "It fits, with control", f"{reason} Without control, {listing(passed)}.")
     return Verdict("good", "It fits" if has_limits else "Supply is enough", reason)
 
 
@@ -48,13 +50,17 @@ def _is_sound(run: Run) -> bool:
     return all(check["passed"] for check in run.entries("checks"))
 
 
+def _passed(run: Run, overload: str) -> list[str]:
+    """A clause for each sort of limit that is passed. `overload` is that for the groups' own."""
+    return [overload] * (run.total("overload_kwh") >= NOTICEABLE_KWH) + network_troubles(run)
+
+
 def _trouble(run: Run) -> Verdict | None:
     under = f"Under {run.quoted}"
     short = [words for key, words in _SHORTFALLS.items() if run.total(key) >= NOTICEABLE_KWH]
-    if run.total("overload_kwh") >= NOTICEABLE_KWH:
-        over = [entry["path"] for entry in run.entries("connections") if entry["overload_kwh"] >= NOTICEABLE_KWH]
-        passed = f"a limit is passed at or behind {some(over)}" if over else "a limit is passed"
-        return Verdict("bad", "It does not fit", f"{under}, {listing([passed, *short])}.")
+    over = [entry["path"] for entry in run.entries("connections") if entry["overload_kwh"] >= NOTICEABLE_KWH]
+    if passed := _passed(run, f"a limit is passed at or behind {some(over)}" if over else "a limit is passed"):
+        return Verdict("bad", "It does not fit", f"{under}, {listing([*passed, *short])}.")
     if run.total("unserved_kwh") >= NOTICEABLE_KWH:
         return Verdict("bad", "Supply falls short", f"{under}, {listing(short)}.")
     # A session that is too brief leaves a car short on any connection, so this is not put down to the limits.
@@ -72,4 +78,5 @@ def _fitting_instead(runs: ComparedRuns) -> Run | None:
 
 def _all_is_well(run: Run, has_limits: bool, period_s: float) -> str:
     when = f"over {period_length(period_s)}" if period_s >= _YEAR_S else "in this period, which is less than a year"
-    return f"Under {run.quoted}, {'no limit is passed and ' if has_limits else ''}all demand is met {when}."
+    held = ["the voltage stays in its band"] * bool(run.network) + ["no limit is passed"] * has_limits
+    return f"Under {run.quoted}, {listing([*held, 'all demand is met'])} {when}."

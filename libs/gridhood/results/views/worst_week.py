@@ -7,7 +7,7 @@ import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
 from gridhood.core.timeline import Timeline
-from gridhood.core.words import NOTICEABLE_KWH, amount, days_between, listing, percent
+from gridhood.core.words import NOTICEABLE_KWH, amount, days_between, duration, listing, percent
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.parts import Role
 from gridhood.results.ledger import exchanged_kw
@@ -38,6 +38,8 @@ def worst_week(inputs: Inputs, compared: ComparedRuns, records: dict[str, RunRec
         return None
     weeks = _Weeks(inputs)
     for run in (subject, compared.baseline):
+        if run.network_trouble_h:
+            return _hardest_on_the_network(weeks, run, records[run.name], timeline.step_h)
         for reason, words in _TROUBLES.items():
             by_week_kwh = weeks.troubles_kwh(records[run.name], reason)
             if by_week_kwh.max() >= NOTICEABLE_KWH:
@@ -55,6 +57,22 @@ def worst_week(inputs: Inputs, compared: ComparedRuns, records: dict[str, RunRec
     week = int(peak_kw.round(6).argmax())
     what = f"the import reaches its peak of {amount(peak_kw[week], 'kW')}"
     return weeks.entry(week, subject, record, "peak_import_kw", peak_kw[week], what)
+
+
+def _hardest_on_the_network(weeks: "_Weeks", run: Run, record: RunRecord, step_h: float) -> dict[str, Any]:
+    """The week in which its limits are passed by the most, over time."""
+    excess = np.fmax(record.totals["network_excess"], 0)
+    week = int(np.add.reduceat(excess, weeks.starts).round(6).argmax())
+    by_week_h = np.add.reduceat((excess > 0) * step_h, weeks.starts)
+    own, whole = duration(3600 * by_week_h[week]), duration(3600 * by_week_h.sum())
+    sorts = {
+        "the power flow has no solution": "not_converged_h",
+        "the voltage is outside its band": "voltage_violation_h",
+        "a rated current is passed": "network_overload_h",
+    }
+    what = " or ".join(words for words, key in sorts.items() if run.total(key))
+    what += f" for {own}" + (" then, and in no other week" if own == whole else f", of {whole} in all")
+    return weeks.entry(week, run, record, "network_trouble_h", by_week_h[week], what)
 
 
 class _Weeks:

@@ -14,6 +14,7 @@ export const ROUTES = [
   { path: "/runs/:id/results", page: "results/summary.js", under: "Runs" },
   { path: "/runs/:id/results/energy", page: "results/energy.js", under: "Runs" },
   { path: "/runs/:id/results/limits", page: "results/limits.js", under: "Runs" },
+  { path: "/runs/:id/results/network", page: "results/network.js", under: "Runs" },
   { path: "/runs/:id/results/cars", page: "results/cars.js", under: "Runs" },
   { path: "/runs/:id/results/plan", page: "results/plan.js", under: "Runs" },
   { path: "/runs/:id/results/forecast", page: "results/forecast.js", under: "Runs" },

@@ -1,12 +1,12 @@
 """Every KPI, defined once. The result, the API, the web app's help and docs/kpis.md all come from here."""
 
 from gridhood.results.accounts.facts import Span
-from gridhood.results.kpis.catalogue import business, charging, energy, money
+from gridhood.results.kpis.catalogue import business, charging, energy, money, network
 from gridhood.results.kpis.catalogue.entry import Kpi, Kpis
 
 __all__ = ["CATALOGUE", "Kpi", "Kpis", "against", "kpis_of"]
 
-CATALOGUE: list[Kpi] = [kpi for part in (money, energy, charging, business) for kpi in part.TOPIC.entries]
+CATALOGUE: list[Kpi] = [kpi for part in (money, energy, network, charging, business) for kpi in part.TOPIC.entries]
 
 
 def kpis_of(span: Span) -> Kpis:

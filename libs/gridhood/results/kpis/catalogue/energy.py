@@ -59,7 +59,7 @@ def self_consumption(span: Span) -> float | None:
 @kpi(
     "Self-sufficiency",
     "share",
-    "1 - (import_kwh + unserved_kwh) / (consumption_kwh + unserved_kwh), kept within 0 to 1.",
+    "1 - (import_kwh + unserved_kwh) / (consumption_kwh + losses_kwh + unserved_kwh), kept within 0 to 1.",
     "higher",
     "5.14.2",
 )
@@ -67,7 +67,7 @@ def self_sufficiency(span: Span) -> float | None:
     if not _knows_generation(span):
         return None
     unserved_kwh = span.sum("unserved_kwh") if "unserved_kwh" in span.facts.by_step else 0.0
-    return rest(span.sum("import_kwh") + unserved_kwh, span.sum("consumption_kwh") + unserved_kwh)
+    return rest(span.sum("import_kwh") + unserved_kwh, span.sum("consumption_kwh", "losses_kwh") + unserved_kwh)
 
 
 total("curtailed_kwh", "Curtailed", "kWh", "Generation that was turned down. For the whole site only.", "lower")

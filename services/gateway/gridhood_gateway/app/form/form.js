@@ -138,7 +138,8 @@ export function valueField(editing, schema, path, look = {}) {
   const set = (/** @type {any} */ next) =>
     editing.set(path, next ?? (look.tools || typeof key === "number" ? "" : undefined));
   const list = isFlatList && (item[0].enum ? several(item[0].enum, value ?? fallback, set) : numbers(value, set));
-  const control = list || input(form, value, fallback, set, form.type === "string" ? editing.names(key) : undefined);
+  const known = form.type === "string" ? (editing.names(key) ?? schema.examples) : undefined;
+  const control = list || input(form, value, fallback, set, known);
   control.id = id;
   control.dataset.key = keyName(path);
   if (control.role === "group") control.ariaLabel = label;

@@ -58,6 +58,7 @@ export function blank(root, form) {
   if (form.default !== undefined && form.default !== null) return form.default;
   if (form.enum) return form.enum[0];
   if (form.type === "object") {
+    if (form.examples) return structuredClone(form.examples[0]);
     const keys = /** @type {string[]} */ (form.required ?? []);
     return Object.fromEntries(keys.map((key) => [key, blank(root, forms(root, form.properties[key])[0])]));
   }
@@ -71,6 +72,7 @@ export function blank(root, form) {
 /** Longer endings first. `$` is the site's currency. */
 const UNITS = Object.entries({
   g_per_kwh: "g/kWh",
+  ohm_per_km: "Ω/km",
   per_kwh: "$/kWh",
   per_kw: "$/kW",
   kg_per_h: "kg/h",
@@ -83,6 +85,10 @@ const UNITS = Object.entries({
   percent: "%",
   kwh: "kWh",
   kw: "kW",
+  kva: "kVA",
+  kvar: "kvar",
+  pu: "pu",
+  v: "V",
   deg: "°",
   m2: "m²",
   hpa: "hPa",
@@ -125,6 +131,20 @@ const WHOLE_KEYS = {
   min_kw: "Min. power",
   rated_kw: "Rated power",
   nominal_kw: "Nominal power",
+  kva: "Rated power",
+  kvar: "Reactive power",
+  max_a: "Max. current",
+  cos_phi: "cos φ",
+  r_ohm_per_km: "Resistance",
+  x_ohm_per_km: "Reactance",
+  r0_ohm_per_km: "Zero-sequence resistance",
+  x0_ohm_per_km: "Zero-sequence reactance",
+  uk_percent: "Short-circuit voltage",
+  uk0_percent: "Zero-sequence impedance",
+  resistive_percent: "Resistive part",
+  resistive0_percent: "Zero-sequence resistive part",
+  no_load_kw: "No-load loss",
+  secondary_v: "Secondary voltage",
 };
 
 /** "max_charge_kw" gives "Max. charge" and "kW". @param {string} key @param {string} [currency] */
@@ -152,6 +172,7 @@ const FORM_NAMES = {
   SessionPattern: "Made-up pattern",
   SessionSpec: "Car",
   ControllerSpec: "Own settings",
+  ReactiveSpec: "Curve or series",
 };
 
 /** What to call one form of a union. @param {Schema} form */

@@ -14,6 +14,7 @@ import { table } from "../ui/table.js";
 import { deletedSites } from "./site/deleted.js";
 import { exportSite, fileNames } from "./site/files.js";
 import { exportGreenCharge, importGreenCharge } from "./site/greencharge.js";
+import { importPandapower } from "./site/pandapower.js";
 import { readText } from "./site/yaml.js";
 
 /** @param {import("../lib/router.js").Page} page */
@@ -86,6 +87,7 @@ export default function sites({ signal }) {
     pageHeader("Sites", {
       lead: "A site is a place with its homes, devices, limits and tariffs.",
       actions: forEditors([
+        button("Import from pandapower", importPandapower, { icon: "upload" }),
         button("Import from GreenCharge", importGreenCharge, { icon: "upload" }),
         linkButton("New site", "/", { kind: "primary", icon: "plus" }),
       ]),

@@ -42,14 +42,21 @@ export default resultPage(async (view) => {
 });
 
 /** @param {any} result @param {any} outline */
-function headlines({ runs, currency }, { subject, baseline, priced, islanded }) {
+function headlines({ runs, currency }, { subject, baseline, priced, islanded, has_network: hasNetwork }) {
   const [now, before] = [runs[subject].kpis, runs[baseline].kpis];
   const hasCars = now.ev_energy_kwh || now.ev_unmet_kwh;
+  const limits = [
+    ["Voltage outside its band", "voltage_violation_h", "h"],
+    ["Cable or transformer above its rating", "network_overload_h", "h"],
+    ["Energy over a limit", "overload_kwh", "kWh"],
+  ];
+  const passed = (/** @type {any} */ kpis) => limits.find(([, key]) => kpis[key] > 0);
+  const limit = passed(now) ?? passed(before) ?? limits[hasNetwork ? 0 : 2];
   /** @type {(false | string[])[]} */
   const shown = [
     priced && [now.unmet_cost >= 0.005 ? "Cost, with what is missing" : "Cost", "adjusted_cost", "money"],
     islanded ? ["Demand shed", "unserved_kwh", "kWh"] : ["Highest power from the grid", "peak_import_kw", "kW"],
-    islanded ? ["Generation turned down", "curtailed_kwh", "kWh"] : ["Energy over a limit", "overload_kwh", "kWh"],
+    islanded ? ["Generation turned down", "curtailed_kwh", "kWh"] : limit,
     hasCars ? ["Missing from cars", "ev_unmet_kwh", "kWh"] : ["Demand met on site", "self_sufficiency", "share"],
   ];
   return shown

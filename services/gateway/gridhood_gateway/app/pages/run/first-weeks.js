@@ -14,6 +14,7 @@ const COLUMNS = [
   { key: "energy_cost", title: "Energy bought, less sold", unit: "money" },
   { key: "peak_import_kw", title: "Highest power from the grid", unit: "kW" },
   { key: "overload_kwh", title: "Energy over a limit", unit: "kWh", always: true },
+  { key: "network_trouble_h", title: "Voltage band or a rating passed", unit: "h" },
   { key: "ev_unmet_kwh", title: "Missing from cars", unit: "kWh" },
   { key: "unserved_kwh", title: "Demand shed", unit: "kWh" },
 ];

@@ -10,6 +10,7 @@ const RESULT_VIEWS = [
   ["Summary", ""],
   ["Energy", "/energy"],
   ["Limits", "/limits"],
+  ["Network", "/network"],
   ["Cars", "/cars"],
   ["KPIs", "/kpis"],
   ["Bills", "/bills"],
