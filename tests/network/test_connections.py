@@ -1,6 +1,7 @@
 """Sites with several grid connections. All are made up, and every expected figure is worked out in the comments."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -146,7 +147,7 @@ def test_a_run_that_is_still_going_is_told_without_netting():
     series = Catalogue(inputs, digest.totals | {"curtailed_kw": np.zeros(4), "battery_soc": np.zeros(4)})
     assert list(series["grid/shop.power_kw"]) == [3] * 4
     assert " ".join(Story(series, 0, 4).summary().split()) == "In all, the site imports 16.0 kWh and exports 8.0 kWh."
-    later = Digest({name: values[1:3] for name, values in digest.totals.items()}, *[np.zeros(2)] * 2, digest.events)
+    later = replace(digest, totals={name: values[1:3] for name, values in digest.totals.items()})
     assert FirstWeeks.of(inputs, "earliest", later, 2).peak_import_kw == 3
 
 

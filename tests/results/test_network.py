@@ -146,7 +146,7 @@ def test_a_moment_is_exported_and_by_default_the_worst(swinging, tmp_path):
 def test_an_exported_car_is_on_the_phase_that_it_used():
     box = charger(hours=2)
     box["sessions"] = [
-        box["sessions"][0] | {"": 1},
+        box["sessions"][0] | {"phase_count": 1},
         {"arrival": f"{DAY}02:00", "departure": f"{DAY}04:00", "energy_kwh": 50},
     ]
     result = simulated(line(box))

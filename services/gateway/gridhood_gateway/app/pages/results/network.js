@@ -88,7 +88,8 @@ function headlines(network) {
 /** Of the bus that the address names, or else of the two that come nearest to the ends of the band.
  * @param {View} view @param {any} network */
 async function voltage(view, network) {
-  const named = (/** @type {string | null} */ path) => network.buses.find((/** @type {any} */ bus) => bus.path === path);
+  const named = (/** @type {string | null} */ path) =>
+    network.buses.find((/** @type {any} */ bus) => bus.path === path);
   const ends = [
     { end: "max", word: "Highest", color: "series-2", dash: "dash" },
     { end: "min", word: "Lowest", color: "series-1", dash: "longdash" },
@@ -161,7 +162,11 @@ function busCard(view, { controller, buses }) {
         bus.loading_max === null
           ? `${number(bus.current_max_a)}\u00a0A, no rating`
           : [
-              meter(bus.loading_max, `Highest loading of the ${bus.branch} of ${bus.path}`, bus.overload_h ? "bad" : "plain"),
+              meter(
+                bus.loading_max,
+                `Highest loading of the ${bus.branch} of ${bus.path}`,
+                bus.overload_h ? "bad" : "plain",
+              ),
               " ",
               bus.overload_h > 0 && badge("Over", "bad"),
             ],
