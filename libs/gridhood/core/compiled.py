@@ -39,7 +39,7 @@ Record: TypeAlias = Any  # one such row. Compiled code reads its fields as `row.
 
 
 def record(**fields: Any) -> np.dtype[np.void]:
-    """A structured dtype. Each field is `float`, `int` or `bool`, or a pair of one of those and a shape."""
+    """A structured dtype. Each field is `float`, `complex`, `int` or `bool`, or such a type and a shape."""
     return np.dtype(list(fields.items()), align=True)
 
 

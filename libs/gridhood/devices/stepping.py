@@ -139,6 +139,12 @@ class Switching(Protocol):
     def lowest_kw(self) -> Floats:
         """By device of the whole site: the fixed power, with each steered device giving way as far as it can."""
 
+    def network_carries(self, more_kw: Callable[[], Floats]) -> bool:
+        """Whether the voltage band, the cables and the losses leave room for more fixed power, if there is a network.
+
+        `more_kw` gives it as [device of the whole site, step], and each step is tried on top of the running one.
+        """
+
     def guarded_kw(self, stepper: Stepper) -> Floats:
         """A trial: the power that the guard would give this stepper's devices, by their `flexibility` as it is now."""
 

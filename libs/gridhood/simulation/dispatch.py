@@ -9,6 +9,7 @@ from gridhood.devices.stepping import Losses, Orders, StepContext, Stepper, Swit
 from gridhood.network.flows import EXPORT, IMPORT, KW, MANAGED
 from gridhood.network.guard import Limits, put_ranges
 from gridhood.simulation.compiled_step.machine import Machine
+from gridhood.simulation.network_guard import NetworkGuard
 
 
 def _overriding(steppers: list[Stepper], method: str) -> list[Stepper]:
@@ -19,8 +20,8 @@ def _overriding(steppers: list[Stepper], method: str) -> list[Stepper]:
 class OtherSteppers:
     """Asks each of a machine's `others`, and puts the answers into its rows."""
 
-    def __init__(self, machine: Machine, steps: StepContext) -> None:
-        self._machine, self._tree, self._steppers = machine, steps.tree, machine.others
+    def __init__(self, machine: Machine, steps: StepContext, network: NetworkGuard | None) -> None:
+        self._machine, self._tree, self._steppers, self._network = machine, steps.tree, machine.others, network
         self.admitting = _overriding(self._steppers, "admit")
         self.settling = _overriding(self._steppers, "settle")
         self._quantising = _overriding(self._steppers, "quantise")
@@ -49,7 +50,7 @@ class OtherSteppers:
                 orders.earlier_kw = sum_by(rows["group"], machine.earlier_than(stepper, power_kw), self._tree.size)
             power_kw[machine.parts[stepper]] = stepper.setpoint(orders)
         if self._switches:
-            site = _Switching(machine, orders, device_kw)
+            site = _Switching(machine, orders, device_kw, self._network)
             for stepper in self._switches:
                 stepper.switch(site, losses)
 
@@ -76,8 +77,8 @@ class OtherSteppers:
 class _Switching:
     """The site as the devices that switch see it. `device_kw` is the fixed power of the step."""
 
-    def __init__(self, machine: Machine, orders: Orders, device_kw: Floats) -> None:
-        self._machine, self.orders, self._device_kw = machine, orders, device_kw
+    def __init__(self, machine: Machine, orders: Orders, device_kw: Floats, network: NetworkGuard | None) -> None:
+        self._machine, self.orders, self._device_kw, self._network = machine, orders, device_kw, network
 
     @property
     def limits(self) -> Limits:
@@ -93,6 +94,9 @@ class _Switching:
             part = machine.parts[stepper]
             low_kw[part] = stepper.flexibility(rows["power_kw"][part].copy()).low
         return self._device_kw + np.bincount(rows["device"], low_kw, len(self._device_kw))
+
+    def network_carries(self, more_kw: Callable[[], Floats]) -> bool:
+        return not self._network or self._network.carries(more_kw(), self.lowest_kw())
 
     def guarded_kw(self, stepper: Stepper) -> Floats:
         rows = self._machine.rows

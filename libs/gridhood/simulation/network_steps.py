@@ -4,7 +4,7 @@ import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
 from gridhood.devices.charger.kind import CHARGER
-from gridhood.network.flow.record import NetworkSteps, no_moves
+from gridhood.network.flow.record import NetworkSteps
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.compiled_step.machine import Machine
 
@@ -17,8 +17,9 @@ class NetworkInSteps:
         self._tree, self._machine, self._first = inputs.tree, machine, first
         self._own = own = inputs.tree.network.wiring
         self._wiring = np.tile(own.astype(np.int8), (stop - first, 1))
-        self._sessions, session = inputs.models[CHARGER].sessions, machine.cars.table["session"]
-        self._has_odd_cars = bool((self._sessions.parameters[session, 0] != own[self._sessions.device[session]]).any())
+        sessions, session = inputs.models[CHARGER].sessions, machine.cars.table["session"]
+        self._car_wiring = sessions.car.wiring
+        self._has_odd_cars = bool((self._car_wiring[session] != own[sessions.device[session]]).any())
 
     @property
     def wiring_varies(self) -> bool:
@@ -34,7 +35,7 @@ class NetworkInSteps:
                 wiring[machine.parts[stepper]] = stepper.wiring
         if self._has_odd_cars:
             session = machine.cars.plugged["session"]
-            wiring[len(wiring) - len(session) :] = self._sessions.parameters[session, 0]
+            wiring[len(wiring) - len(session) :] = self._car_wiring[session]
         return wiring
 
     def note_wiring(self) -> None:
@@ -44,8 +45,6 @@ class NetworkInSteps:
         step = self._machine.now["step"] - self._first
         self._wiring[step, rows["device"][rising]] = self.row_wiring()[rising]
 
-    def solved(self, device_kw: Floats) -> NetworkSteps:
+    def solved(self, device_kw: Floats, moves: Floats) -> NetworkSteps:
         """`device_kw` is [step, device], of the steps that were taken."""
-        return NetworkSteps.solved(
-            self._tree, self._first, device_kw, self._wiring[: len(device_kw)].copy(), no_moves()
-        )
+        return NetworkSteps.solved(self._tree, self._first, device_kw, self._wiring[: len(device_kw)].copy(), moves)

@@ -22,6 +22,7 @@ from gridhood.simulation.counterflow import CounterflowSteps
 from gridhood.simulation.dispatch import OtherSteppers
 from gridhood.simulation.island import balance, stranded_kw
 from gridhood.simulation.meter_memory import remember
+from gridhood.simulation.network_guard import NetworkGuard
 from gridhood.simulation.network_steps import NetworkInSteps
 from gridhood.simulation.session_billing import SessionBilling
 from gridhood.simulation.steps import Steps
@@ -45,11 +46,12 @@ class Stretch:
             if stepper := kind.stepper(inputs.models[kind], site_state.states[kind], plan.schedules[kind], context):
                 self._steppers[stepper] = inputs.channel_columns(kind)
         self._machine = machine = Machine(inputs, self._steppers, plan, context, _unsteered_kw(context))
-        self._others = OtherSteppers(machine, context) if machine.others else None
+        self._network = network = NetworkInSteps(inputs, machine, self._first, stop) if inputs.tree.network else None
+        self._guard = NetworkGuard(inputs, machine, context, network.row_wiring, self._swings) if network else None
+        self._others = OtherSteppers(machine, context, self._guard) if machine.others else None
         self._settling = machine.settling + (self._others.settling if self._others else [])
         self._billing = SessionBilling(inputs, controller, site_state, stop) if controller.type == "bilevel" else None
         self._counterflow = CounterflowSteps.of(inputs, plan, site_state, stop)
-        self._network = NetworkInSteps(inputs, machine, self._first, stop) if inputs.tree.network else None
         self._losses = Losses()  # of the running step, like the next two
         self._switched_kw: Floats | float = 0.0
         self._intervals: list[tuple[float, Floats]] = []  # each with its share of the step and the rows' power
@@ -83,12 +85,14 @@ class Stretch:
             hooks["settle"] = self._network.note_wiring
         if self._others:
             hooks |= self._others.hooks_of_guard() | {"set_points": self._set_points}
+        if self._guard:
+            hooks |= self._guard.hooks(hooks)
         return hooks
 
     def finish(self, began: list[Plan]) -> Steps:
         """Call once, after `run`, with the plans that began. The meters learn of the steps only now."""
         count, course = self._site_state.step - self._first, self._machine.course
-        outcomes = course.outcomes[:count]
+        outcomes, network, guard = course.outcomes[:count], self._network, self._guard
         steps = Steps(
             first=self._first,
             device_kw=_head(course.device_kw, count),
@@ -110,7 +114,7 @@ class Stretch:
             methods=[method for plan in began for method in plan.methods],
             warnings=[line for plan in began for line in plan.warnings]
             + (self._billing.warnings if self._billing else []),
-            network=self._network.solved(course.device_kw[:count]) if self._network else None,
+            network=network.solved(course.device_kw[:count], guard.moves()) if network and guard else None,
         )
         if self._remembers:
             remember(self._inputs, self._site_state, steps)
@@ -191,17 +195,31 @@ class Stretch:
         lack_kw = np.maximum(np.abs(asked_kw) - moved_kw * np.sign(asked_kw), 0)
         return float(np.nansum(lack_kw * ~self._inputs.devices.have_role(Role.GENERATION)))
 
-    def _note_surges(self) -> None:
+    def _off_mean(self) -> tuple[Floats, Callable[[int], Floats]]:
+        """The running step's intervals: their shares, and for a column how far [group, interval] is off the mean."""
         machine, tree, now = self._machine, self._inputs.tree, self._machine.now
         share, power_kw = map(
             np.array, zip(*self._intervals[now["first_interval"] : now["stop_interval"]], strict=True)
         )
         rows, off_mean_kw = machine.rows, (power_kw - (share[:, None] * power_kw).sum(axis=0)).T
+        return share, lambda column: tree.totals_of(rows["group"], rows["per_kw"][:, column, None] * off_mean_kw)
+
+    def _swings(self) -> Floats | float:
+        """[group, way, column]: how far the running step's moments are beyond its mean."""
+        if self._machine.now["stop_interval"] == 0:
+            return 0.0
+        off_mean = np.stack(list(map(self._off_mean()[1], range(KW + 1))), axis=1)
+        return np.stack([off_mean.max(axis=2), -off_mean.min(axis=2)], axis=1)
+
+    def _note_surges(self) -> None:
+        machine, tree, now = self._machine, self._inputs.tree, self._machine.now
+        share, off_mean = self._off_mean()
+        if self._guard:
+            machine.site.groups["flow"][:, KW] += self._guard.losses_kw()
 
         def flow(column: int) -> Floats:
             """[group, interval]."""
-            off_mean = tree.totals_of(rows["group"], rows["per_kw"][:, column, None] * off_mean_kw)
-            return machine.site.groups["flow"][:, column, None] + off_mean
+            return machine.site.groups["flow"][:, column, None] + off_mean(column)
 
         phase_a = np.stack([flow(phase) for phase in range(KW)], axis=1) if tree.phases else None
         self._surges.append(find_surges(tree, int(now["step"]), share, flow(KW), phase_a))

@@ -9,6 +9,14 @@ from gridhood.network.phase_limits import SLACK_A
 from gridhood.network.tree import Tree
 
 
+def with_cycle_kw(cycles: Cycles, started: Ints, cycle: int, step: int, devices: int) -> Floats:
+    """[device, step]: the power of all cycles in the steps in which this one would draw."""
+    profile_kw = cycles.profile_kw(cycle)
+    device_kw = cycles.power_kw(started, cycles.device, devices, step, step + len(profile_kw))
+    device_kw[cycles.device[cycle]] += profile_kw
+    return device_kw[:, profile_kw > 0]
+
+
 def fits(tree: Tree, group: Ints, cycles: Cycles, started: Ints, cycle: int, step: int, least_kw: Floats) -> bool:
     """`least_kw` is by device: the fixed loads as they are now, and every steered device giving way."""
     lineage, profile_kw = tree.lineages[cycles.group[cycle]], cycles.profile_kw(cycle)

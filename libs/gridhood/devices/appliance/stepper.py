@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
-from gridhood.devices.appliance.admission import fits
+from gridhood.devices.appliance.admission import fits, with_cycle_kw
 from gridhood.devices.appliance.constraints import ApplianceSchedule
 from gridhood.devices.appliance.model import SKIPPED, WAITING, Cycles
 from gridhood.devices.stepping import Events, Losses, Orders, StepContext, Switch, Switching
@@ -65,7 +65,10 @@ class ApplianceStepper(Switch):
         group = steps.devices.group
 
         def has_room(cycle: int) -> bool:
-            return steps.ignores_limits or fits(steps.tree, group, cycles, self._started, cycle, step, site.lowest_kw())
+            return steps.ignores_limits or (
+                fits(steps.tree, group, cycles, self._started, cycle, step, site.lowest_kw())
+                and site.network_carries(lambda: with_cycle_kw(cycles, self._started, cycle, step, len(group)))
+            )
 
         missed, self._has_slipped = start_cycles(cycles, self._started, self._schedule, site.orders, has_room)
         losses.flex_unmet_kwh += float(sum(cycles.profile_kw(one).sum() for one in missed)) * steps.timeline.step_h

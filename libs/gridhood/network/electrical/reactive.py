@@ -9,18 +9,46 @@ So an inverter on Q(U) has its whole range from a fifth of its rated power on, a
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
+from gridhood.core.compiled import choose, formula
 from gridhood.core.series_set import SeriesSet
 from gridhood.core.stored import stored_as
 
 _FULL_RANGE_FROM = 0.2
 
 
-def tan_phi(cos_phi: Floats) -> Floats:
+@formula
+def tan_phi(cos_phi: Any) -> Any:
     return np.sqrt(1 - cos_phi * cos_phi) / cos_phi
+
+
+@formula
+def _from_0_to_1(value: Any) -> Any:
+    return np.minimum(np.maximum(value, 0.0), 1.0)
+
+
+@formula
+def fixed_kvar(power_kw: Any, drawing_kvar_per_kw: Any, feeding_kvar_per_kw: Any) -> Any:
+    return power_kw * choose(power_kw > 0, drawing_kvar_per_kw, -feeding_kvar_per_kw)
+
+
+@formula
+def power_curve_kvar(power_kw: Any, rated_kw: Any, cos_phi: Any) -> Any:
+    return tan_phi(1 - _from_0_to_1(-2 * power_kw / rated_kw - 1) * (1 - cos_phi)) * np.abs(power_kw)
+
+
+@formula
+def voltage_range_kvar(power_kw: Any, rated_kw: Any, cos_phi: Any) -> Any:
+    return tan_phi(cos_phi) * np.minimum(rated_kw, np.abs(power_kw) / _FULL_RANGE_FROM)
+
+
+@formula
+def curve_share(voltage_pu: Any, lowest: Any, low: Any, high: Any, highest: Any) -> Any:
+    return _from_0_to_1((voltage_pu - high) / (highest - high)) - _from_0_to_1((low - voltage_pu) / (low - lowest))
 
 
 @stored_as("network.inverters")
@@ -35,18 +63,15 @@ class Inverters:
 
     def kvar_by_power(self, power_kw: Floats) -> Floats:
         """cos phi(P)."""
-        progress = np.clip(-2 * power_kw / self.rated_kw[:, None] - 1, 0, 1)
-        return tan_phi(1 - progress * (1 - self.cos_phi[:, None])) * np.abs(power_kw)
+        return power_curve_kvar(power_kw, self.rated_kw[:, None], self.cos_phi[:, None])
 
     def range_kvar(self, power_kw: Floats) -> Floats:
         """The most that Q(U) absorbs or supplies at this power."""
-        return tan_phi(self.cos_phi)[:, None] * np.minimum(self.rated_kw[:, None], np.abs(power_kw) / _FULL_RANGE_FROM)
+        return voltage_range_kvar(power_kw, self.rated_kw[:, None], self.cos_phi[:, None])
 
     def share(self, voltage_pu: Floats) -> Floats:
         """The part of that range which Q(U) absorbs at this voltage."""
-        lowest, low, high, highest = self.curve_pu.T[:, :, None]
-        absorbed, supplied = (voltage_pu - high) / (highest - high), (low - voltage_pu) / (low - lowest)
-        return np.clip(absorbed, 0, 1) - np.clip(supplied, 0, 1)
+        return curve_share(voltage_pu, *self.curve_pu.T[:, :, None])
 
 
 @stored_as("network.reactive_power")
@@ -63,7 +88,7 @@ class ReactivePower:
 
     def kvar(self, power_kw: Floats) -> Floats:
         """[device, step]: what follows from the power alone, so without Q(U) and series."""
-        kvar = power_kw * np.where(power_kw > 0, self.drawing_kvar_per_kw[:, None], -self.feeding_kvar_per_kw[:, None])
+        kvar = fixed_kvar(power_kw, self.drawing_kvar_per_kw[:, None], self.feeding_kvar_per_kw[:, None])
         if len(device := self.by_power.device):
             kvar[device] = self.by_power.kvar_by_power(power_kw[device])
         return kvar

@@ -39,11 +39,7 @@ def power_flow(
     kvar = reactive.kvar(power_kw)
     if len(reactive.given_device):
         kvar[reactive.given_device] = reactive.given(np.arange(first, stop), known_steps)
-    is_live = np.ones((len(supplies.bus), count), bool)
-    if tree.outages is not None:
-        since = first if known_steps is None else min(first, known_steps)
-        connection = tree.connections.searchsorted(tree.ancestor[0][model.group[supplies.bus]])
-        is_live = ~tree.cut_off(since, stop, foresight=known_steps is None)[connection, first - since :]
+    is_live = live_supplies(tree, first, stop, known_steps)
     loads = _Loads(power_kw, kvar, wiring, supplies.low_pu.between(first, stop), is_live)
     if not supplies.has_two_cases:
         case = _case(model, loads)
@@ -53,6 +49,17 @@ def power_flow(
     both = vars(_case(model, twice)).values()
     low, high = (Case(*(table[..., half] for table in both)) for half in (slice(count), slice(count, None)))
     return Flow(model, power_kw, wiring, is_live, low, high)
+
+
+def live_supplies(tree: Tree, first: int, stop: int, known_steps: int | None = None) -> Bools:
+    """[supply, step]: false in an outage of its grid connection."""
+    assert tree.network
+    group = tree.network.supply_group
+    if tree.outages is None:
+        return np.ones((len(group), stop - first), bool)
+    since = first if known_steps is None else min(first, known_steps)
+    connection = tree.connections.searchsorted(tree.ancestor[0][group])
+    return ~tree.cut_off(since, stop, foresight=known_steps is None)[connection, first - since :]
 
 
 @dataclass(frozen=True)

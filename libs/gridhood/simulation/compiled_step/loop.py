@@ -45,12 +45,10 @@ def take_steps(whole: Site, course: Course, stop: int) -> None:
         _load_devices(course, index)
         _set_alone(site.groups, course)
         set_limits(site.groups, course.connections, course.series, now)
-        if stop == TRY_GUARD:
-            add_up(site.groups, site.rows)
-            find_mean(site)
+        if stop != LOAD:
+            _guard(site, course, index, stop == TRY_GUARD)
         if stop < 0:
             return
-        course.outcomes[index].clipped_kwh = within_limits(site) * site.fleet.step_h
         _let_flow(site, course, index)
         _record(site, course, index)
         unplug(whole.cars, whole.fleet, course.ended)
@@ -59,6 +57,20 @@ def take_steps(whole: Site, course: Course, stop: int) -> None:
             now.has_strayed |= are_far_off(site.batteries, course.battery_kwh, orders)
             now.has_strayed |= have_cars_strayed(whole.cars[: whole.fleet.count], whole.fleet)
         now.step += 1
+
+
+@borrowing_part
+def _guard(site: Site, course: Course, index: int, is_trial: bool) -> None:
+    call_back(site.hooks.see_network)
+    site.now.guards_again = True
+    while site.now.guards_again:
+        if is_trial:
+            add_up(site.groups, site.rows)
+            find_mean(site)
+        else:
+            course.outcomes[index].clipped_kwh = within_limits(site) * site.fleet.step_h
+        site.now.guards_again = False
+        call_back(site.hooks.hold_network)
 
 
 @borrowing_part
