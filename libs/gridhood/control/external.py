@@ -45,7 +45,8 @@ def planning_inputs_for(inputs: Inputs, forecasts: Forecasts, request: PlanReque
 
 def snapshot_json(planning: PlanningInputs) -> dict[str, Any]:
     snapshot = Snapshot(planning)
-    return {name: _plain(getattr(snapshot, name)) for name in _FIELDS}
+    names = (*_FIELDS, "buses") if planning.tree.network else _FIELDS
+    return {name: _plain(getattr(snapshot, name)) for name in names}
 
 
 def _plain(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """What a user's own controller is shown: the planning inputs of `smart`, by path and in plain types."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -7,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridhood.core.arrays import Floats
+from gridhood.core.arrays import Floats, Ints
+from gridhood.core.errors import InputError
+from gridhood.core.faults import choose_from
 from gridhood.devices.appliance.kind import APPLIANCE
 from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.charger.kind import CHARGER
@@ -15,6 +18,9 @@ from gridhood.devices.charger.parameters import CarParameters
 from gridhood.devices.planning import PlanningInputs
 from gridhood.devices.registry import kinds_in
 from gridhood.devices.thermal.kind import THERMAL
+from gridhood.network.flow.solving import power_flow
+from gridhood.network.flow.sweeps import PHASE_SHARE
+from gridhood.network.phases import PHASE_NAMES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,6 +68,32 @@ class ThermalView:
     ahead_kwh: float
     nominal_kw: Floats
     max_kw: float
+
+
+@dataclass(frozen=True)
+class BusView:
+    """A bus, with the cable or transformer that feeds it and the devices that are on it."""
+
+    upstream: str | None  # None at a supply
+    r_ohm: float
+    x_ohm: float
+    r0_ohm: float
+    x0_ohm: float
+    max_a: float  # less its group's reserve
+    nominal_v: float  # between two phases
+    voltage_band_pu: list[float]
+    no_load_pu: list[Floats]  # its voltage without any load: the one that load is judged at, and the one for feed-in
+    phases: dict[str, list[str]]  # by device. A charger has its car's
+
+
+@dataclass(frozen=True)
+class FlowView:
+    """A bus's voltages over its phases, and the current of the fullest phase that feeds it. NaN where there is none."""
+
+    voltage_min_pu: Floats
+    voltage_max_pu: Floats
+    current_a: Floats
+    loss_kw: Floats
 
 
 class Snapshot:
@@ -122,10 +154,57 @@ class Snapshot:
         phases = self._planning.tree.phases
         if phases is None:
             return {}
-        sessions, wiring = self._planning.known[CHARGER].sessions, phases.wiring.copy()
-        plugged = sessions.take(sessions.arrival <= self._horizon.first)
-        wiring[plugged.device] = CarParameters(*plugged.parameters.T).wiring
+        wiring = self._with_cars(phases.wiring)
         return dict(zip(self._paths, phases.a_per_kw(self._planning.devices.group, wiring).tolist(), strict=True))
+
+    @cached_property
+    def buses(self) -> dict[str, BusView]:
+        """On a site with a network: for each group that has a cable or is a supply."""
+        model, first, stop = self._planning.tree.working.network, self._horizon.first, self._horizon.stop
+        if model is None:
+            return {}
+        paths, supplies = [self._planning.tree.paths[group] for group in model.group], model.supplies
+        cases = [case.between(first, stop) * supplies.ratio[:, None] for case in (supplies.low_pu, supplies.high_pu)]
+        phases: list[dict[str, list[str]]] = [{} for _ in paths]
+        for path, bus, wiring in zip(self._paths, model.device_bus, self._with_cars(model.wiring), strict=True):
+            if bus >= 0:
+                phases[bus][path] = [PHASE_NAMES[phase] for phase in np.flatnonzero(PHASE_SHARE[wiring])]
+        return {
+            path: BusView(
+                upstream=paths[model.upstream[bus]] if model.is_cable[bus] else None,
+                **dict(zip(("r_ohm", "x_ohm", "r0_ohm", "x0_ohm"), model.impedance_ohm[bus].tolist(), strict=True)),
+                max_a=float(model.max_a[bus]),
+                nominal_v=float(supplies.nominal_v[model.supply[bus]]),
+                voltage_band_pu=model.band_pu[bus].tolist(),
+                no_load_pu=[case[model.supply[bus]].copy() for case in cases],
+                phases=phases[bus],
+            )
+            for bus, path in enumerate(paths)
+        }
+
+    def power_flow(self, power_kw: Mapping[str, Any] | None = None) -> dict[str, FlowView]:
+        """By bus, if the devices had this power: by path, one value or one a step. Others have `forecast_kw`, or 0.
+
+        A step whose flow does not converge is NaN.
+        """
+        tree, first = self._planning.tree, self._horizon.first
+        if tree.network is None:
+            return {}
+        device, device_kw = dict(zip(self._paths, range(len(self._paths)), strict=True)), np.zeros((len(self._paths), self.steps))
+        for path, values in (self.forecast_kw | dict(power_kw or {})).items():
+            if path not in device:
+                remedy = choose_from(str(path), device, "devices")
+                raise InputError(f"there is no device {path!r}", remedy, key="power_flow")
+            try:
+                device_kw[device[path]] = values
+            except (TypeError, ValueError):
+                device_kw[device[path]] = np.nan
+            if not np.isfinite(device_kw[device[path]]).all():
+                remedy = f"Give finite kW: one value, or one for each of the {self.steps} steps"
+                raise InputError(f"the power of '{path}' cannot be read", remedy, key="power_flow")
+        flow = power_flow(tree, device_kw, first, self._with_cars(tree.network.wiring), known_steps=first)
+        tables = np.where(flow.converged, [flow.voltage_min_pu, flow.voltage_max_pu, flow.fullest_a, flow.loss_kw], np.nan)
+        return {tree.paths[group]: FlowView(*tables[:, bus]) for bus, group in enumerate(tree.network.group)}
 
     @cached_property
     def parent(self) -> dict[str, str | None]:
@@ -212,6 +291,13 @@ class Snapshot:
             self._paths[device]: ThermalView(float(ahead_kwh[row]), nominal_kw[row], float(thermals.max_kw[row]))
             for row, device in enumerate(thermals.device)
         }
+
+    def _with_cars(self, wiring: Ints) -> Ints:
+        """The devices' wiring, where a charger has that of the car which is plugged in."""
+        sessions, wiring = self._planning.known[CHARGER].sessions, wiring.copy()
+        plugged = sessions.take(sessions.arrival <= self._horizon.first)
+        wiring[plugged.device] = CarParameters(*plugged.parameters.T).wiring
+        return wiring
 
     def _prices(self, table: Floats) -> dict[str, Floats]:
         groups = [group for meters in self._planning.meters for group in meters.outer]

@@ -69,6 +69,7 @@ class Links:
         """Raises `InputError` unless the site can run live."""
         layout = Layout(scenario)
         check_kinds(scenario, layout)
+        refuse_network(scenario, layout)
         parts = connections(scenario, layout)
         for one in needing_commands(layout):
             if one.path not in parts:
@@ -109,6 +110,16 @@ class Links:
         for kind, live in live_kinds(steered):
             steered = steered.with_model(kind, live.as_steered(steered.models[kind], connections))
         return steered
+
+
+def refuse_network(scenario: Scenario, layout: Layout) -> None:
+    """Meters give no voltage, and a safe limit knows of none, so a live run would seem to keep what it cannot."""
+    for group in layout.groups:
+        for key in ("transformer", "cable"):
+            if getattr(group.spec, key):
+                cause = "a live run cannot hold a voltage band, or the rating of a cable or transformer"
+                remedy = "Remove the cables and transformers, and give the groups limits in kW or amps that keep those"
+                raise scenario.error((*group.key, key), cause, remedy)
 
 
 def needing_commands(layout: Layout) -> list[Placed[Any]]:

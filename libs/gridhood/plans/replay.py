@@ -1,5 +1,6 @@
 """Takes one kind of device through an optimiser's plan, to learn the state and channels that follow from it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -36,6 +37,9 @@ class _PlannedSite:
     def guarded_kw(self, stepper: Stepper) -> Floats:
         """A plan leaves the guard nothing to do."""
         return self.setpoint_kw
+
+    def network_carries(self, more_kw: Callable[[], Floats]) -> bool:
+        return True
 
     def revise(self, stepper: Stepper, setpoint_kw: Floats) -> None:
         self.setpoint_kw[:] = setpoint_kw

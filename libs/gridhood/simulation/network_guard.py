@@ -47,6 +47,13 @@ class NetworkGuard:
         if _Constants not in inputs.derived:
             inputs.derived[_Constants] = _Constants(inputs)
         self._constants: _Constants = inputs.derived[_Constants]
+        state = np.zeros(1, tables.STATE)[0]
+        state["cases"], state["is_exact"] = self._constants.cases, machine.now["is_exact"]
+        buses, supplies, devices = map(_copy, self._constants.tables)
+        series = tables.series_tables(steps.tree, steps.first, steps.stop)
+        own = np.zeros(0, tables.ROW)
+        self._circuit = tables.Circuit(state, buses, supplies, devices, own, machine.course.device_kw, *series)
+        self._work: tables.Work | None = None
         self._moves: dict[int, Floats] = {}  # by step
         self._hooks: Hooks = {}
         self._tried: list[tuple[Floats, Floats]] = []  # in this step: the losses that were counted on, and their error
@@ -58,7 +65,8 @@ class NetworkGuard:
         meters = np.concatenate([batteries[name] for name in ("watches", "surplus_of", "deficit_of")])
         self._needs_losses = bool(is_lossy[meters[meters >= 0]].any())
         self._hooks = others
-        self._lay_out()
+        if len(self._circuit.own) != len(machine.site.rows):
+            self._circuit, self._work = self._circuit._replace(own=np.zeros(len(machine.site.rows), tables.ROW)), None
         if not steps.ignores_limits:
             has_caps = machine.course.connections["cap_kw"][is_lossy].any()
             takes_surplus = (schedule := machine.cars.schedule) is not None and schedule.surplus is not None
@@ -66,18 +74,6 @@ class NetworkGuard:
         if self._needs_losses:
             return {"see_network": self._see, "hold_network": self._hold}
         return {} if steps.ignores_limits else {"hold_network": self._hold}
-
-    def _lay_out(self) -> None:
-        machine, steps = self._machine, self._steps
-        if not hasattr(self, "_circuit"):
-            state = np.zeros(1, tables.STATE)[0]
-            state["cases"], state["is_exact"] = self._constants.cases, machine.now["is_exact"]
-            own = (_bytes_of(table).copy().view(table.dtype) for table in self._constants.tables)
-            series = tables.series_tables(steps.tree, steps.first, steps.stop)
-            self._circuit = tables.Circuit(state, *own, np.zeros(0, tables.ROW), machine.course.device_kw, *series)
-        if len(self._circuit.own) != len(machine.site.rows):
-            self._circuit = self._circuit._replace(own=np.zeros(len(machine.site.rows), tables.ROW))
-        self._work: tables.Work | None = None
 
     def moves(self) -> Floats:
         """[row, field of NetworkMoves], of all its steps."""
@@ -244,7 +240,7 @@ class NetworkGuard:
     def carries(self, more_kw: Floats, lowest_kw: Floats) -> bool:
         """See `Switching.network_carries`. Nothing steered helps, except that generation lifts a low voltage."""
         machine, circuit = self._machine, self._circuit
-        rows = _bytes_of(machine.rows).copy().view(machine.rows.dtype)
+        rows = _copy(machine.rows)
         fixed_kw = machine.course.device_kw[machine.now["step"] - machine.now["first"]]
         kept_kw, generated_kw = fixed_kw.copy(), rows["low_kw"] * rows["generates"]
         for kinds, power_kw in (([tables.LOW, tables.DRAWN], generated_kw), ([tables.HIGH], 0.0)):
@@ -286,6 +282,10 @@ class _Constants:
         self.lossy_groups: list[int] = np.flatnonzero(self.is_lossy).tolist()
         lowest_kw = np.minimum(tree.import_limit_kw.lowest(), tree.export_limit_kw.lowest())
         self.has_limit = bool(np.isfinite(lowest_kw[self.is_lossy]).any())
+
+
+def _copy(table: np.ndarray) -> np.ndarray:
+    return _bytes_of(table).copy().view(table.dtype)
 
 
 def _bytes_of(table: np.ndarray) -> np.ndarray:

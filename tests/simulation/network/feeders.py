@@ -11,7 +11,7 @@ _CHARGERS = [
     {"max_kw": 11},
     {"max_kw": 11, "min_kw": 4.14},
     {"max_kw": 22, "whole_amps": True},
-    {"max_kw": 7.36, "whole_amps": True, "phases": "rotate"},
+    {"max_kw": 7.36, "whole_amps": True},
     {"max_kw": 11, "car": {"phase_count": 1}},
 ]
 

@@ -14,14 +14,18 @@ from gridhood.simulation.steps import join_steps
 DAY = "2025-05-12T"
 
 
-def inputs_of(grid, hours=4, tariff=None, step="1h"):
+def inputs_of(*arguments, **keys):
+    return prepare(scenario_of(*arguments, **keys))
+
+
+def scenario_of(grid, hours=4, tariff=None, step="1h"):
     document = {
         "location": {"latitude": 50, "longitude": 8, "timezone": "UTC"},
         "period": {"start": f"{DAY}00:00", "end": f"{DAY}{hours:02}:00", "step": step},
         "tariffs": {"flat": tariff or {"import": {"per_kwh": 0.3}, "export": {"per_kwh": 0.1}}},
         "grid": {"tariff": "flat"} | {key: value for key, value in grid.items() if value is not None},
     }
-    return prepare(parse_scenario(json.dumps(document, indent=1), UploadedFiles({}), "site.json"))
+    return parse_scenario(json.dumps(document, indent=1), UploadedFiles({}), "site.json")
 
 
 def controller(kind, **keys):

@@ -1,7 +1,8 @@
 """Takes the devices that were moved for a network to powers that they can run at, and wastes no room by it.
 
 All are rounded toward zero. Then each goes a level back up while the limits' lines leave room, those that lost the most
-by rounding first. What is left then goes to any device that was moved, the last to give way first.
+by rounding first. What is left then goes to any device that was moved, the last to give way first. That is also
+done where limits on different phases have worked against each other, and left room unused.
 """
 
 import numpy as np
@@ -15,7 +16,8 @@ from gridhood.network.holding.sweeping import PASSED
 from gridhood.network.holding.tables import Circuit, Work
 from gridhood.network.levels import level_kw, quantise, whole_amps_kw
 
-_TRIES, _PASSES = 4, 6
+_TRIES, _PASSES = 6, 12
+_UNUSED = 10 * AIM
 _ABOVE_LEAST_KW = 1e-4  # a row's least power is a little under the device's own
 
 
@@ -39,18 +41,19 @@ def round_down(circuit: Circuit, rows: Steered) -> bool:
 @borrowing_part
 def put_on_levels(circuit: Circuit, work: Work, groups: Groups, rows: Steered) -> bool:
     """From a flow at the rows' power, to one at their levels. Says whether the limits hold as well as they did."""
-    state = circuit.state
-    if not round_down(circuit, rows):
-        return True
+    state, may_have_room = circuit.state, round_down(circuit, rows)
     for limit in work.limits[: state.limits]:
+        may_have_room |= limit.has_moved and limit.excess < _UNUSED
         limit.most = limit.excess if limit.excess > PASSED else AIM
+    if not may_have_room:
+        return True
     for attempt in range(_TRIES + 2):
         if attempt > 0:
             for number in range(len(rows)):
                 shift(groups, rows[number], circuit.own[number].rounded_kw - rows[number].power_kw)
                 rows[number].power_kw = circuit.own[number].rounded_kw
         if 0 < attempt <= _TRIES:
-            _raise_all(circuit, work, groups, rows, 4 * AIM * (attempt - 1) ** 2)
+            _raise_all(circuit, work, groups, rows, AIM * (3.0 ** (attempt - 1) - 1))
         follow_flow(circuit, work, groups, rows)
         holds = not find_limits(circuit, work, groups, rows)
         for limit in work.limits[: state.limits]:
