@@ -190,7 +190,10 @@ class Snapshot:
         tree, first = self._planning.tree, self._horizon.first
         if tree.network is None:
             return {}
-        device, device_kw = dict(zip(self._paths, range(len(self._paths)), strict=True)), np.zeros((len(self._paths), self.steps))
+        device, device_kw = (
+            dict(zip(self._paths, range(len(self._paths)), strict=True)),
+            np.zeros((len(self._paths), self.steps)),
+        )
         for path, values in (self.forecast_kw | dict(power_kw or {})).items():
             if path not in device:
                 remedy = choose_from(str(path), device, "devices")
@@ -203,7 +206,9 @@ class Snapshot:
                 remedy = f"Give finite kW: one value, or one for each of the {self.steps} steps"
                 raise InputError(f"the power of '{path}' cannot be read", remedy, key="power_flow")
         flow = power_flow(tree, device_kw, first, self._with_cars(tree.network.wiring), known_steps=first)
-        tables = np.where(flow.converged, [flow.voltage_min_pu, flow.voltage_max_pu, flow.fullest_a, flow.loss_kw], np.nan)
+        tables = np.where(
+            flow.converged, [flow.voltage_min_pu, flow.voltage_max_pu, flow.fullest_a, flow.loss_kw], np.nan
+        )
         return {tree.paths[group]: FlowView(*tables[:, bus]) for bus, group in enumerate(tree.network.group)}
 
     @cached_property

@@ -45,9 +45,9 @@ def run(inputs, kind="earliest", **options):
     return go(inputs, start(inputs, controller(kind)), inputs.timeline.steps, **options)[1]
 
 
-def charger(id="box", max_kw=11, energy_kwh=200, hours=4, **keys):
+def charger(id="box", max_kw=11, energy_kwh=200, hours=4, priority=0, **keys):
     session = {"arrival": f"{DAY}00:00", "departure": f"{DAY}{hours:02}:00", "energy_kwh": energy_kwh}
-    return {"id": id, "type": "charger", "max_kw": max_kw, "sessions": [session]} | keys
+    return {"id": id, "type": "charger", "max_kw": max_kw, "sessions": [session | {"priority": priority}]} | keys
 
 
 def line(*devices, r=0.5, max_a=1000, **grid):

@@ -52,7 +52,9 @@ def test_a_car_gets_what_the_band_leaves_even_where_its_full_power_has_no_flow(m
     assert steps.network.voltage_min_pu.min() >= 0.9
     assert steps.clipped_kwh[0] == pytest.approx(max_kw - 20, abs=0.01)
     moves = NetworkMoves.of(steps.network.moves)
-    assert [column[0] for column in moves] == pytest.approx([0, 0, max_kw - 20, NetworkLimit.LOW_VOLTAGE, 1, 0], abs=0.01)
+    assert [column[0] for column in moves] == pytest.approx(
+        [0, 0, max_kw - 20, NetworkLimit.LOW_VOLTAGE, 1, 0], abs=0.01
+    )
 
 
 def test_uncontrolled_holds_nothing():
@@ -136,7 +138,9 @@ def test_a_battery_that_may_not_feed_the_grid_does_not_for_the_voltage_either():
     assert first_kw(grid) == pytest.approx([40, 2, -2], abs=1e-5)
 
 
-@pytest.mark.parametrize(("limit", "device", "power_kw"), [("import", charger(max_kw=50), 18.75), ("export", roof(), -21.25)])
+@pytest.mark.parametrize(
+    ("limit", "device", "power_kw"), [("import", charger(max_kw=50), 18.75), ("export", roof(), -21.25)]
+)
 def test_a_limit_at_the_supply_includes_the_losses(limit, device, power_kw):
     # 20 kW at 400 V lose 20,000^2 / 400^2 x 0.5 = 1,250 W.
     inputs = inputs_of(line(device, **{f"{limit}_limit_kw": 20}))
@@ -194,7 +198,7 @@ def test_on_seeded_feeders_no_controller_does_worse_than_the_fixed_devices_alone
         alone = power_flow(inputs.tree, fixed_kw(inputs, steps))
         assert flow.converged.all()
         assert (flow.outside_band_pu - alone.outside_band_pu).max() <= 0.002
-        assert flow.outside_band_pu[:, alone.outside_band_pu.max(axis=0) == 0].max() <= 1e-6
+        assert flow.outside_band_pu[:, alone.outside_band_pu.max(axis=0) == 0].max(initial=0) <= 1e-6
         assert (flow.loading - np.maximum(alone.loading, 1)).max() <= 1e-6
         drawn_kw = steps.device_kw.sum(axis=1) + flow.supply_loss_kw[0]
         assert drawn_kw.max() <= inputs.tree.import_limit_kw.at(0)[0] + 1e-6

@@ -6,7 +6,7 @@ from gridhood.devices.connect_keys import ConnectSpec
 from gridhood.devices.parts import Placed, Role
 from gridhood.live.flows import QUANTITIES
 from gridhood.live.kinds import AnyLiveModel, live_model
-from gridhood.live.links import Links, check_kinds, connections, needing_commands, needing_meters
+from gridhood.live.links import Links, check_kinds, connections, needing_commands, needing_meters, refuse_network
 from gridhood.scenario.layout import Layout
 from gridhood.scenario.loading import Scenario
 
@@ -17,6 +17,7 @@ def emulated_links(scenario: Scenario) -> Links:
     """With no block at all, chargers speak OCPP, all else that can be steered is, and loaded limits have meters."""
     layout = Layout(scenario)
     check_kinds(scenario, layout)
+    refuse_network(scenario, layout)
     given, parts = connections(scenario, layout), {}
     needed = {one.path for one in [*needing_meters(layout), *needing_commands(layout)]}
     if not given:
