@@ -14,11 +14,15 @@ import gridhood
 from gridhood.core.errors import InputError
 from gridhood.core.files import UploadedFiles
 from gridhood.results.charts.network import loading_drawing
+from gridhood.results.recording import fold_run
+from gridhood.results.views.digest import Digest
+from gridhood.results.views.first_weeks import FirstWeeks
+from gridhood.results.views.log import Log
 from gridhood.scenario.loading import parse_scenario
 from gridhood_cli.display import print_comparison
 from gridhood_cli.main import build_app
 from tests.network.electrical.streets import CHAIN, TRANSFORMER, load
-from tests.simulation.network.running import DAY, charger, line
+from tests.simulation.network.running import DAY, charger, controller, inputs_of, line, run
 
 
 def simulated(grid, controllers="uncontrolled", end=f"{DAY}04:00", **more):
@@ -29,7 +33,7 @@ def simulated(grid, controllers="uncontrolled", end=f"{DAY}04:00", **more):
         "grid": {"tariff": "flat"} | grid,
     }
     result = gridhood.simulate(parse_scenario(json.dumps(document | more), UploadedFiles({}), "site.json"), controllers)
-    assert [check for run in result.summary["runs"].values() for check in run["checks"] if not check["passed"]] == []
+    assert [check for one in result.summary["runs"].values() for check in one["checks"] if not check["passed"]] == []
     return result
 
 
@@ -120,6 +124,34 @@ def test_losses_count_in_self_sufficiency_carbon_and_the_members_bills():
     assert result.kpis.iloc[0][list(expected)].to_dict() == pytest.approx(expected, abs=1e-3)
     # Each pays for their own 6.2 or 9 kW, and for half of the 0.8 kW that are lost.
     assert result.members["total"].tolist() == [7.92, 11.28]
+
+
+def test_what_it_costs_to_hold_the_band():
+    # 40 V across 0.5 ohm let 35.2 kW be fed in at 440 V, and 28.8 kW be drawn at 360 V.
+    roof = {"id": "roof", "type": "pv", "power_kw": [0, 0, 43.2, 43.2]}
+    result = simulated(line(roof, charger(max_kw=35, energy_kwh=70, hours=2)), ["uncontrolled", "earliest"])
+    cost = result.summary["network_cost"]
+    assert [cost["curtailed_kwh"], cost["unmet_kwh"]] == pytest.approx([2 * 8, 70 - 2 * 28.8], abs=0.05)
+    assert "“earliest” curtails 16.0 kWh of generation (18.5%) and leaves 12.4 kWh of demand unmet" in plain(
+        result.answer
+    )
+    only_roof = simulated(line(roof), ["uncontrolled", "earliest"]).summary["verdict"]
+    assert only_roof["title"] == "It fits, with control"
+    assert "Without control, end passes 254.0 V" in plain(only_roof["reason"])
+
+
+def test_the_checks_notice_a_run_that_leaves_the_band():
+    inputs = inputs_of(line(charger(max_kw=35)))
+    record = fold_run(inputs, controller("earliest"), [run(inputs, "uncontrolled")], lambda table: None)
+    assert [check["name"] for check in record.summary["checks"] if not check["passed"]] == ["network"]
+
+
+def test_a_run_that_is_still_going_tells_of_the_network():
+    inputs = inputs_of(line(load(power_kw=[0, 35.2, 35.2, 81])))
+    digest = Digest.of(inputs, run(inputs, "uncontrolled"))
+    assert FirstWeeks.of(inputs, "uncontrolled", digest, 4).network_trouble_h == 3
+    told = [(one.time.hour, one.kind, one.path) for one in Log(inputs, digest, [], alerts_only=True).entries(0, 9)]
+    assert told == [(3, "not_converged", "grid/end"), (1, "network", "grid/end")]
 
 
 def test_the_worst_week_is_the_one_in_which_the_band_is_left():

@@ -57,7 +57,7 @@ def _rising(points: list[float]) -> list[float]:
     return points
 
 
-VoltageBand = Annotated[list[Number], AfterValidator(_band)]
+VoltageBand = Annotated[list[Number], AfterValidator(_band), Field(examples=[[0.9, 1.1]])]
 _OhmPerKm = Annotated[Number, _between(0, 1000, "in ohms per km")]
 _Percent = Annotated[Number, _between(0.1, 30, "in percent")]
 _CosPhi = Annotated[Number, _between(0.1, 1, "such as 0.95")]

@@ -15,6 +15,11 @@ from gridhood.simulation.steps import Steps
 
 _ISLANDS = Claim("islands_balance", "Supply equals demand on every island in every step", order=0)
 _LIMITS = Claim("limits", "Flexible devices take no group further beyond a limit than its fixed loads would", order=30)
+_NETWORK = Claim(
+    "network",
+    "Flexible devices take no voltage (by 0.002 pu) or current further beyond its limit than fixed ones would",
+    order=31,
+)
 
 
 class Checks:
@@ -22,7 +27,8 @@ class Checks:
 
     def __init__(self, inputs: Inputs, holds_limits: bool) -> None:
         self._inputs, self._holds_limits = inputs, holds_limits
-        self._network = Checker(_ISLANDS, _LIMITS) if holds_limits else Checker(_ISLANDS)
+        held = [_LIMITS, _NETWORK] if inputs.tree.network else [_LIMITS]
+        self._network = Checker(_ISLANDS, *held) if holds_limits else Checker(_ISLANDS)
         run = run_context(inputs)
         found = {kind: kind.checker(inputs.models[kind], run) for kind in kinds_in(inputs.models)}
         self._of_kinds = {kind: checker for kind, checker in found.items() if checker}
@@ -62,6 +68,7 @@ class Checks:
         if steps.network:
             against = AgainstFixed.of(tree, steps, inflexible_kw, in_doubt)
             fixed_kw += against.loss_kw
+            self._network.note(_NETWORK, against.further)
         beyond_kw = np.maximum(net_kw - np.maximum(import_kw, fixed_kw), np.minimum(-export_kw, fixed_kw) - net_kw)
         # An island that sheds load has no choice in what that does to the groups inside it.
         on_island = tree.nearest(tree.islands(first, stop, True)) >= 0

@@ -34,14 +34,16 @@ def network_drawings(run: Run, baseline: Run) -> list[Drawing]:
     """The network by loading, and then the voltage at the worst moment for each end of the band."""
     network = run.network
     fullest = [
-        f"{branch_name(key, found['path'])} reaches {percent(found['value'] / found['limit'])}"
+        f"{branch_name(key, found['path'])} reaches {percent(found['value'] / found['limit'], int(found['hours'] > 0))}"
         for key in ("cable", "transformer")
         if (found := network[key])
     ]
     note = f"Under {run.quoted}, {' and '.join(fullest) or 'nothing has a rating'}."
     drawings = [loading_drawing("The highest loading of each cable", note, network["buses"])]
-    runs = {one.name: one.network["buses"] for one in (run, baseline) if one.network}
     for end, word in _ENDS.items():
+        runs = {one.name: one.network["buses"] for one in (run, baseline) if one.network}
+        if len({tuple(bus[f"at_{word}_pu"] for bus in buses) for buses in runs.values()}) == 1:
+            runs = {run.name: network["buses"]}
         if found := network[f"voltage_{end}"]:
             note = f"Under {run.quoted}, on {time_of(found)}, {place(found['path'])} is at {volts(found)}"
             note += f" on {found['phase']}. Each bus is drawn at its {word} phase." if found["phase"] else "."
@@ -85,13 +87,13 @@ def _finding_cell(found: Finding | None, unit: str) -> Cell:
     if unit == "V":
         return Cell(number(found["value"] * found["volts_per_pu"], 1), detail, bool(found["hours"]))
     loading = found["value"] / found["limit"]
-    return Cell(number(100 * loading, 0), detail, bool(found["hours"]), min(loading, 1))
+    return Cell(number(100 * loading, int(found["hours"] > 0)), detail, bool(found["hours"]), min(loading, 1))
 
 
 def _bus_cells(bus: Bus) -> list[Cell]:
     def at(key: str) -> str:
         time = bus[f"{key}_time"] and moment(datetime.fromisoformat(bus[f"{key}_time"]))
-        return ", ".join(filter(None, [bus[f"{key}_phase"], time]))
+        return "\n".join(filter(None, [bus[f"{key}_phase"], time]))
 
     def in_volts(key: str) -> str:
         value: Any = bus[key]

@@ -34,6 +34,8 @@ def network_cost(inputs: Inputs, compared: ComparedRuns, records: dict[str, RunR
     curtailed_kwh, unmet_kwh = np.maximum(
         _given_up_kwh(inputs, own, is_tight) - (_given_up_kwh(inputs, free, is_tight) if free else 0), 0
     ).tolist()
+    if run.network_trouble_h and max(curtailed_kwh, unmet_kwh) < NOTICEABLE_KWH:
+        return None  # nothing was held
     rates = outer_rates(inputs)
     is_bound = bool(run.total("hours_at_limit") or (rates and (rates[1][is_tight] < 0).any()))
     bound = "at most " if is_bound else ""

@@ -145,6 +145,7 @@ export function valueField(editing, schema, path, look = {}) {
   if (control.role === "group") control.ariaLabel = label;
   else if (look.required) control.ariaRequired = "true";
   if (key === "count") control.setAttribute("placeholder", "1");
+  if (isFlatList && form.examples) control.setAttribute("placeholder", form.examples[0].join(", "));
   if (key === "timezone") control.setAttribute("list", zoneList());
   if (help) control.setAttribute("aria-describedby", `${id}-help`);
   const head = h("div", { class: "field-head" }, h("label", { for: id, title: String(key) }, title), switcher);
