@@ -4,6 +4,7 @@ Through 0.5 ohm from 400 V, U = (400 + sqrt(400^2 - 2 P)) / 2. So 15.2 kW leave 
 349.666 V, and 43.2 kW fed in give 448.193 V. No more than 80 kW can be drawn.
 """
 
+import io
 import json
 
 import pandas as pd
@@ -13,16 +14,21 @@ from typer.testing import CliRunner
 import gridhood
 from gridhood.core.errors import InputError
 from gridhood.core.files import UploadedFiles
+from gridhood.interop.pandapower.moments import MomentQuery, moment_as_pandapower
 from gridhood.results.charts.network import loading_drawing
-from gridhood.results.recording import fold_run
+from gridhood.results.recording import fold_run, record_run
 from gridhood.results.views.digest import Digest
 from gridhood.results.views.first_weeks import FirstWeeks
 from gridhood.results.views.log import Log
+from gridhood.results.writing import evidence_of, result_document
 from gridhood.scenario.loading import parse_scenario
+from gridhood.simulation.forks.splicing import splice
+from gridhood.simulation.forks.state_transfer import StateTransfer
+from gridhood.simulation.simulator import start
 from gridhood_cli.display import print_comparison
 from gridhood_cli.main import build_app
 from tests.network.electrical.streets import CHAIN, TRANSFORMER, load
-from tests.simulation.network.running import DAY, charger, controller, inputs_of, line, run
+from tests.simulation.network.running import DAY, charger, controller, go, inputs_of, line, run
 
 
 def simulated(grid, controllers="uncontrolled", end=f"{DAY}04:00", **more):
@@ -146,6 +152,21 @@ def test_the_checks_notice_a_run_that_leaves_the_band():
     assert [check["name"] for check in record.summary["checks"] if not check["passed"]] == ["network"]
 
 
+def test_a_fork_is_judged_by_the_limits_that_it_had_and_exports_from_then_on():
+    # 15.2 kW at 380 V are 23.09 A.
+    old, spec = inputs_of(line(load(power_kw=15.2), max_a=20, voltage_band_pu=[0.96, 1.1])), controller("earliest")
+    new = splice(old, inputs_of(line(load(power_kw=15.2))), 3)
+    state, past = go(old, start(old, spec), 3)
+    transfer, series = StateTransfer(old, new, spec), io.BytesIO()
+    record = record_run(new, spec, [transfer.steps(past), go(new, transfer.state(state), 4)[1]], series)
+    assert [record.summary["kpis"][key] for key in ("voltage_violation_h", "network_overload_h")] == [3, 3]
+    assert "passes its 20 A at night in May (up to 23 A" in plain(result_document(new, [record])["verdict"]["reason"])
+    evidence = evidence_of(new, [record])
+    assert moment_as_pandapower(evidence, MomentQuery(controller="earliest"), lambda _: series)[0].hour == 3
+    with pytest.raises(InputError, match="before the fork"):
+        moment_as_pandapower(evidence, MomentQuery(controller="earliest", time=f"{DAY}01:00"), lambda _: series)
+
+
 def test_a_run_that_is_still_going_tells_of_the_network():
     inputs = inputs_of(line(load(power_kw=[0, 35.2, 35.2, 81])))
     digest = Digest.of(inputs, run(inputs, "uncontrolled"))
@@ -160,7 +181,8 @@ def test_the_worst_week_is_the_one_in_which_the_band_is_left():
         power_kw[24 * day + 18] = 35.2
     power_kw[12] = -35  # the most power, but within the band at 439.8 V
     result = simulated(line(load(power_kw=power_kw)), end="2025-06-02T00:00")
-    assert "19 to 25 May 2025: under “uncontrolled”, the voltage is outside its band for 2 hours, of 3" in result.answer
+    assert "19 to 25 May 2025: under “uncontrolled”, the voltage is outside its band somewhere" in result.answer
+    assert "for 2 hours, of 3 hours in all" in result.answer
     assert "in the evening in May" in result.answer
 
 

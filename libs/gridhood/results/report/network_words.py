@@ -34,7 +34,9 @@ def network_troubles(run: Run) -> list[str]:
     troubles = []
     for key, verb, way in (("voltage_max", "passes", "up"), ("voltage_min", "falls below", "down")):
         if (found := network.get(key)) and found["hours"]:
-            claim = f"{place(found['path'])} {verb} {volts(found, 'limit')}"
+            is_beyond = (found["value"] > found["limit"]) == (way == "up")
+            passed = f"{verb} {volts(found, 'limit')}" if is_beyond else "leaves the band that it had before the fork"
+            claim = f"{place(found['path'])} {passed}"
             troubles.append(_with_circumstances(claim, found, f"{way} to {volts(found)}"))
     for key in ("transformer", "cable"):
         if (found := network.get(key)) and found["hours"]:

@@ -71,7 +71,7 @@ def _hardest_on_the_network(weeks: "_Weeks", run: Run, record: RunRecord, step_h
         "a rated current is passed": "network_overload_h",
     }
     what = " or ".join(words for words, key in sorts.items() if run.total(key))
-    what += f" for {own}" + (" then, and in no other week" if own == whole else f", of {whole} in all")
+    what += f" somewhere for {own}" + (" then, and in no other week" if own == whole else f", of {whole} in all")
     return weeks.entry(week, run, record, "network_trouble_h", by_week_h[week], what)
 
 
