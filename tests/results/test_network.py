@@ -14,6 +14,7 @@ from typer.testing import CliRunner
 import gridhood
 from gridhood.core.errors import InputError
 from gridhood.core.files import UploadedFiles
+from gridhood.core.stored import pack
 from gridhood.interop.pandapower.moments import MomentQuery, moment_as_pandapower
 from gridhood.results.charts.network import loading_drawing
 from gridhood.results.recording import fold_run, record_run
@@ -28,6 +29,7 @@ from gridhood.simulation.simulator import start
 from gridhood_cli.display import print_comparison
 from gridhood_cli.main import build_app
 from tests.network.electrical.streets import CHAIN, TRANSFORMER, load
+from tests.simulation.network.feeders import feeder
 from tests.simulation.network.running import DAY, charger, controller, go, inputs_of, line, run
 
 
@@ -150,6 +152,15 @@ def test_the_checks_notice_a_run_that_leaves_the_band():
     inputs = inputs_of(line(charger(max_kw=35)))
     record = fold_run(inputs, controller("earliest"), [run(inputs, "uncontrolled")], lambda table: None)
     assert [check["name"] for check in record.summary["checks"] if not check["passed"]] == ["network"]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_on_seeded_feeders_every_check_passes_and_slices_change_nothing(seed):
+    inputs, spec = feeder(seed), controller("earliest")
+    steps = run(inputs)
+    whole, cut = (fold_run(inputs, spec, parts, lambda table: None) for parts in ([steps], steps.split(2)))
+    assert [check for check in whole.summary["checks"] if not check["passed"]] == []
+    assert pack(whole) == pack(cut)
 
 
 def test_a_fork_is_judged_by_the_limits_that_it_had_and_exports_from_then_on():

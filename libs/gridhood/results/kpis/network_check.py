@@ -39,7 +39,10 @@ class AgainstFixed:
         )
         loss_kw[tree.network.supply_group, span] = fixed.supply_loss_kw.T
         of_voltage = flow.outside_band_pu[span] - fixed.outside_band_pu - _ALLOWED_PU
-        of_current = flow.loading[span] - np.maximum(fixed.loading, 1) - LOADING_TOLERANCE
+        # At constant power, the fixed devices' own current rises where others lower their voltage.
+        highest_pu, lowest_pu = np.fmax.reduce(fixed.voltage_max_pu, 1), np.fmin.reduce(flow.voltage_min_pu[span], 1)
+        rise = np.fmax(highest_pu / np.maximum(lowest_pu, 0.1), 1)[:, None]
+        of_current = flow.loading[span] - np.maximum(rise * fixed.loading, 1) - LOADING_TOLERANCE
         worst = np.where(flow.failed_bus[span] >= 0, 1, np.maximum(of_voltage, of_current).max(axis=1))
         further[span] = np.where(fixed.failed_bus >= 0, 0, worst)
         return cls(tree.totals(loss_kw), further)

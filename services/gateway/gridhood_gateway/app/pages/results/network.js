@@ -177,7 +177,10 @@ function busCard(view, { controller, buses }) {
   const note = `Under ${controller}, over the whole period. Those nearest a limit come first. Loading and losses are those of the cable or transformer that feeds the bus.`;
   const file = apiUrl(`/results/${view.run.id}/network-buses.csv`);
   const actions = linkButton("CSV", file, { kind: "quiet", icon: "download", download: true });
-  return card({ title: "Every bus", note, actions }, h("div", { class: "buses" }, table("Every bus", columns, rows, { pageSize: 15 })));
+  return card(
+    { title: "Every bus", note, actions },
+    h("div", { class: "buses" }, table("Every bus", columns, rows, { pageSize: 15 })),
+  );
 }
 
 /** @param {View} view @param {string} controller */
