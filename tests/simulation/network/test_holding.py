@@ -103,6 +103,15 @@ def test_a_cable_is_held_to_its_rating_less_the_reserve(reserve, power_kw):
     assert first_kw(grid) == pytest.approx([power_kw], abs=0.002)
 
 
+@pytest.mark.parametrize(("load_kw", "car_kw"), [(13.2, 1.178), (14, 11)])
+def test_a_car_is_cut_for_a_neighbours_cable_unless_that_is_overloaded_anyway(load_kw, car_kw):
+    # At 20 A, 13.2 kW need 220 V, and 220.048 V before the spur. That leaves 21.784 A, so 3 x 220.048 x 1.784 W.
+    grid = line(charger())
+    spur = {"length_m": 1, "r_ohm_per_km": 2.4, "x_ohm_per_km": 0, "max_a": 20}
+    grid["groups"][0]["groups"] = [{"id": "farm", "cable": spur, "devices": [load(power_kw=load_kw)]}]
+    assert first_kw(grid)[0] == pytest.approx(car_kw, abs=0.01)
+
+
 def test_a_transformer_is_held_to_its_rated_current():
     # At that current 1.5% is lost in its resistance, and its reactance of 3.708% turns the voltage.
     transformer = {"kva": 20, "uk_percent": 4, "resistive_percent": 1.5}

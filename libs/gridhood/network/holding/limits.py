@@ -126,7 +126,9 @@ def _take_on(circuit: Circuit, work: Work, groups: Groups, rows: Steered, kind: 
     limit = work.limits[number]
     limit.kind, limit.place, limit.phase = kind, place, phase
     limit.allowed = circuit.buses[place].allowed[kind, phase] if kind < GROUP_IMPORT else 0.0
-    limit.weak_below = _share_paths(circuit, place) if kind < DRAWN else 0.0
+    limit.weak_below = _share_paths(circuit, place) if kind < GROUP_IMPORT else 0.0
+    if DRAWN <= kind < GROUP_IMPORT:  # half of what a three-phase device behind the branch has
+        limit.weak_below = 1000 / (6 * circuit.buses[place].phase_v * circuit.buses[place].max_a)
     is_movable = False
     for row in range(len(rows)):
         work.effect[number, row] = effect = _effect(circuit, groups, rows[row], circuit.own[row].wiring, limit)
@@ -166,8 +168,11 @@ def _effect(circuit: Circuit, groups: Groups, row: Record, wiring: int, limit: R
     bus, place = circuit.buses[device.bus], circuit.buses[limit.place]
     a_per_kw = 1000 / bus.phase_v
     if limit.kind >= DRAWN:
-        is_behind = limit.place <= device.bus < place.stop
-        return sign * PHASE_SHARE[wiring, limit.phase] * a_per_kw / place.max_a if is_behind else 0.0
+        if limit.place <= device.bus < place.stop and PHASE_SHARE[wiring, limit.phase] > 0:
+            return sign * PHASE_SHARE[wiring, limit.phase] * a_per_kw / place.max_a
+        if limit.allowed > 0:  # a street is not stopped for the little that it adds to one overloaded cable
+            return 0.0
+        sign = 1.0  # the current rises as the voltage falls
     draws = device.power_kw > 0 or (device.power_kw == 0 and sign < 0)
     kvar_per_kw = device.drawing_kvar_per_kw if draws else -device.feeding_kvar_per_kw
     if device.rule == BY_POWER and device.power_kw != 0:  # the curve is steep in places, so take its chord

@@ -14,7 +14,7 @@ from gridhood.core.compiled import Record, borrowing_part
 from gridhood.network.flows import COLUMNS, EXPORT, IMPORT, WIDENED, Groups, Steered, add_to_flows, excess, sign_of
 from gridhood.network.guard import Cut
 from gridhood.network.holding.limits import AIM, predicted
-from gridhood.network.holding.tables import Circuit, Work
+from gridhood.network.holding.tables import DRAWN, Circuit, Work
 from gridhood.network.moves import list_moves
 
 TINY_KW = 1e-9
@@ -78,8 +78,10 @@ def relieve(circuit: Circuit, work: Work, groups: Groups, rows: Steered, number:
                 work.moved_kw[number, row] = 0.0
         over, limit.has_moved = predicted(work, rows, number), False
     own_way, bearable = limit.kind % 2, limit.allowed if limit.allowed > 0 else AIM
-    for stage in range(6):
+    for turn in range(6):
         # What can be spared in the limit's own way, then in the other, and then needs: each strong, and then weak.
+        # Only the voltage gives a weak effect on a current, and that is so small that it comes after all the strong.
+        stage = turn if limit.kind < DRAWN else 2 * turn % 6 + turn // 3
         is_need, is_weak = stage >= 4, stage % 2 == 1
         way = IMPORT if is_need else (own_way + stage // 2) % 2
         first = state.cuts_stop if way == EXPORT else state.spare_stop if is_need else 0
