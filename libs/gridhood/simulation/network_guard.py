@@ -13,7 +13,7 @@ from gridhood.devices.battery.in_step import keep_off_grid
 from gridhood.devices.charger.ranking import rank_cars
 from gridhood.devices.stepping import StepContext, Stepper
 from gridhood.network.flow.record import NetworkLimit, no_moves
-from gridhood.network.flows import CAPS, HELD, KW, MANAGED, WANTED, WIDENED
+from gridhood.network.flows import CAPS, HELD, IMPORT, KW, MANAGED, WANTED, WIDENED
 from gridhood.network.guard import SLACK_KW
 from gridhood.network.holding import tables
 from gridhood.network.holding.holding import hold_network
@@ -142,20 +142,29 @@ class NetworkGuard:
     def _hold(self) -> None:
         """After the groups are guarded."""
         machine, supplies = self._machine, self._circuit.supplies
-        rows, disagrees = machine.rows, False
+        rows, is_unsure = machine.rows, False
         self._moves.pop(int(machine.now["step"]), None)  # of a trial
         if self._needs_losses:
             if (rows["power_kw"] != self._solved_kw).any():
                 self._solved_kw, self._is_over = rows["power_kw"].copy(), self._solve(rows, True)
             error_kw = supplies["loss_kw"] - supplies["booked_kw"]
-            disagrees = np.abs(error_kw).sum() > _AGREED_KW
-            if disagrees and len(self._tried) < _LOSS_ROUNDS:
+            is_unsure = np.abs(error_kw).sum() > _AGREED_KW
+            if is_unsure and len(self._tried) < _LOSS_ROUNDS:
                 self._guard_again(supplies["booked_kw"].copy(), error_kw)
                 return
+            is_unsure = is_unsure or self._passes_with_losses(rows)
         else:
             self._is_over, supplies["booked_kw"] = self._solve(rows, False), 0
-        if (self._is_over or disagrees) and len(rows) and not self._steps.ignores_limits:
+        if (self._is_over or is_unsure) and len(rows) and not self._steps.ignores_limits:
             self._relieve(rows)
+
+    def _passes_with_losses(self, rows: np.ndarray) -> bool:
+        """Whether a group that has losses is still over its limit, which may be for those of the steered devices."""
+        if not self._constants.has_limit or not rows["power_kw"].any():
+            return False
+        groups, lossy = self._machine.site.groups, self._constants.is_lossy
+        flow_kw = groups["alone"][:, KW] + self._steps.tree.totals_of(rows["group"], rows["power_kw"])
+        return bool((flow_kw > groups["limit"][:, MANAGED, IMPORT, KW])[lossy].any())
 
     # The network's own limits
 
@@ -164,7 +173,7 @@ class NetworkGuard:
         own, guarded_kw, setpoint_kw = circuit.own[: len(rows)], rows["power_kw"].copy(), rows["setpoint_kw"].copy()
         self._set_group_limits(rows)
         self._set_ranges(rows, own)
-        self._work = self._work or tables.work_for(len(site.rows))
+        self._work = self._work or tables.work_for(len(site.rows), len(site.groups))
         less_kw, cause = np.zeros(len(rows)), np.full((len(rows), 3), -1)
         for _ in range(_OFF_GRID_ROUNDS):
             hold_network(circuit, self._work, site.groups, rows)
@@ -183,12 +192,17 @@ class NetworkGuard:
         self._note(rows["device"], less_kw, cause)
 
     def _set_group_limits(self, rows: np.ndarray) -> None:
-        """A group may keep the flow that it has, and go on as far as its fullest moment leaves room."""
+        """A group may keep the flow that it has, and go on as far as its fullest moment leaves room.
+
+        The moments are those of the steered devices, so they do not bar the way to the flow without these.
+        """
         groups = self._machine.site.groups
         limit = groups["limit"]
         flow = _SIGN[:, None] * self._flow(rows)[:, None]
-        limit[:, WIDENED] = np.maximum(limit[:, HELD] - self._swings(), flow)
-        limit[:, WANTED] = np.minimum(limit[:, WIDENED], limit[:, CAPS])
+        at_all_moments = limit[:, HELD] - self._swings()
+        without = np.minimum(limit[:, HELD], _SIGN[:, None] * groups["alone"][:, None])
+        limit[:, WIDENED] = np.maximum(np.maximum(at_all_moments, without), flow)
+        limit[:, WANTED] = np.minimum(at_all_moments, limit[:, CAPS])
 
     def _flow(self, rows: np.ndarray) -> Floats:
         steered = self._steps.tree.totals_of(rows["group"], rows["per_kw"] * rows["power_kw"][:, None])

@@ -201,7 +201,11 @@ class Stretch:
         share, power_kw = map(
             np.array, zip(*self._intervals[now["first_interval"] : now["stop_interval"]], strict=True)
         )
-        rows, off_mean_kw = machine.rows, (power_kw - (share[:, None] * power_kw).sum(axis=0)).T
+        rows, mean_kw = machine.rows, (share[:, None] * power_kw).sum(axis=0)
+        off_mean_kw = (power_kw - mean_kw).T
+        if self._guard:  # what is turned down for the network is so in all its moments
+            left = np.divide(rows["power_kw"], mean_kw, out=np.ones(len(rows)), where=mean_kw != 0)
+            off_mean_kw *= left.clip(0, 1)[:, None]
         return share, lambda column: tree.totals_of(rows["group"], rows["per_kw"][:, column, None] * off_mean_kw)
 
     def _swings(self) -> Floats | float:

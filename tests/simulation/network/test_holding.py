@@ -13,6 +13,7 @@ from gridhood.forecasting.issues import issued_on_demand
 from gridhood.live.links import Links
 from gridhood.network.flow.record import NetworkLimit, NetworkMoves
 from gridhood.network.flow.solving import power_flow
+from gridhood.network.surges import Surges
 from gridhood.simulation.forks.splicing import splice
 from gridhood.simulation.forks.state_transfer import StateTransfer
 from gridhood.simulation.simulator import advance, start
@@ -164,6 +165,27 @@ def test_room_that_the_voltage_frees_under_a_limit_goes_to_another_feeder():
     near = {"length_m": 1, "r_ohm_per_km": 0.2, "max_a": 100}
     grid["groups"].append({"id": "near", "cable": near, "devices": [charger(max_kw=22)]})
     assert first_kw(grid) == pytest.approx([28.8, 18], abs=0.01)
+
+
+def test_a_car_that_is_there_for_half_the_step_is_cut_without_a_false_export():
+    session = {"arrival": f"{DAY}00:30", "departure": f"{DAY}04:00", "energy_kwh": 500}
+    grid = line(charger(max_kw=90) | {"sessions": [session]})
+    grid["groups"][0] |= {"import_limit_kw": 80, "export_limit_kw": 0}
+    grid["groups"].append({"id": "shop", "import_limit_kw": 1, "devices": [load()]})
+    steps = run(inputs_of(grid))
+    assert steps.device_kw[0] == pytest.approx([28.8, 5], abs=0.01)
+    assert 1 not in Surges.of(steps.surges).group
+
+
+def test_losses_between_steered_devices_do_not_take_the_supply_over_its_limit():
+    # The roof's power reaches the car through the cable, and the farm as a whole may not export.
+    farm = line(charger(max_kw=20)) | {"id": "farm", "export_limit_kw": 0, "devices": [roof(power_kw=20)]}
+    del farm["source_voltage_pu"]
+    inputs = inputs_of({"source_voltage_pu": 1.0, "import_limit_kw": 0.5, "groups": [farm]})
+    steps = run(inputs)
+    assert steps.net_kw(inputs)[0].max() <= 0.5
+    assert steps.net_kw(inputs)[1].min() >= -1e-5
+    assert steps.device_kw[0, 1] == pytest.approx(12.149, abs=0.01)  # 31.62 A lose 0.5 kW, and leave 384.19 V
 
 
 def test_an_appliance_waits_for_room_in_the_band():

@@ -32,7 +32,7 @@ def hold_network(circuit: Circuit, work: Work, groups: Groups, rows: Steered) ->
         circuit.own[number].started_kw, rows[number].power_kw = rows[number].power_kw, 0.0
     state.limits = 0
     follow_flow(circuit, work, groups, rows)
-    note_what_is_allowed(circuit)
+    note_what_is_allowed(circuit, work, groups)
     for attempt in range(2):
         state.only_to_zero = attempt == 1
         _begin(circuit, work, rows)
@@ -46,7 +46,7 @@ def hold_network(circuit: Circuit, work: Work, groups: Groups, rows: Steered) ->
                 continue
             roundings = _ROUNDINGS if put_on_levels(circuit, work, groups, rows) else roundings + 1
             _keep_moves(circuit, work, rows)
-        if not is_worse_than_alone(circuit, groups, rows):
+        if not is_worse_than_alone(circuit, work, groups, rows):
             return
     _scale_down(circuit, work, groups, rows)
 
@@ -147,7 +147,7 @@ def _scale_down(circuit: Circuit, work: Work, groups: Groups, rows: Steered) -> 
                     own.kind, own.bus, own.phase = kind, place, phase
         round_down(circuit, rows)
         follow_flow(circuit, work, groups, rows)
-        if is_worse_than_alone(circuit, groups, rows):
+        if is_worse_than_alone(circuit, work, groups, rows):
             too_much = share
         else:
             enough = share

@@ -8,14 +8,14 @@ the flows, and so takes in what the effects leave out: Q(U), losses, and the hig
 
 from gridhood.core.compiled import Record, borrowing, borrowing_part
 from gridhood.network.flow.sweeps import PHASE_SHARE
-from gridhood.network.flows import COLUMNS, KW, WIDENED, Groups, Steered, add_up, excess, sign_of
+from gridhood.network.flows import COLUMNS, HELD, KW, WIDENED, Groups, Steered, add_up, excess, sign_of
 from gridhood.network.holding.sweeping import FINE_PU, PASSED, TURN, solve, source_pu
 from gridhood.network.holding.tables import BY_POWER, DRAWN, GROUP_IMPORT, Circuit, Work
 
 AIM = -1.5e-5  # the excess at which a limit is held
 ALLOWANCE = 1e-3  # beyond an excess that the fixed devices bring
 _WEAK_SHARE = 0.1  # of the effect that a three-phase device at the bus itself has
-_GROUP_UNIT = 10.0
+_GROUP_UNIT, _GROUP_SLACK = 10.0, 2e-5  # kW or A
 _LEAST_SLOPE, _MOST_SLOPE = 0.2, 3.0
 _WORSE, _OVER_ALLOWED = 2e-4, 5e-4
 
@@ -68,8 +68,15 @@ def _true_excess(circuit: Circuit, groups: Groups, limit: Record) -> float:
 
 
 @borrowing_part
-def note_what_is_allowed(circuit: Circuit) -> None:
-    """From a flow of the fixed devices alone."""
+def note_what_is_allowed(circuit: Circuit, work: Work, groups: Groups) -> None:
+    """From a flow of the fixed devices alone. The steered ones' losses do not excuse a group that is over its limit."""
+    for number in range(len(groups)):
+        group = groups[number]
+        for column in range(COLUMNS):
+            work.alone[number, column] = group.alone[column]
+        for way in range(2):
+            most_kw = max(group.limit[HELD, way, KW], sign_of(way) * group.alone[KW])
+            group.limit[WIDENED, way, KW] = min(group.limit[WIDENED, way, KW], most_kw)
     for bus in circuit.buses:
         for kind in range(4):
             for phase in range(3):
@@ -185,13 +192,13 @@ def _effect(circuit: Circuit, groups: Groups, row: Record, wiring: int, limit: R
 
 
 @borrowing_part
-def is_worse_than_alone(circuit: Circuit, groups: Groups, rows: Steered) -> bool:
+def is_worse_than_alone(circuit: Circuit, work: Work, groups: Groups, rows: Steered) -> bool:
     """Whether the last flow passes a limit by more than the fixed devices alone would, and steered ones add to it."""
-    for group in groups:
+    for number in range(len(groups)):
         for way in range(2):
             for column in range(COLUMNS):
-                added = sign_of(way) * (group.flow[column] - group.alone[column])
-                if min(added, excess(group, WIDENED, way, column)) > _GROUP_UNIT * PASSED:
+                added = sign_of(way) * (groups[number].flow[column] - work.alone[number, column])
+                if min(added, excess(groups[number], WIDENED, way, column)) > _GROUP_SLACK:
                     return True
     for number in range(len(circuit.buses)):
         bus = circuit.buses[number]

@@ -8,6 +8,7 @@ from gridhood.core.arrays import Floats
 from gridhood.core.compiled import Record, RecordOf, record, work_table
 from gridhood.network.electrical.model import NetworkModel
 from gridhood.network.flow.solving import live_supplies
+from gridhood.network.flows import COLUMNS
 from gridhood.network.moves import MOVE
 from gridhood.network.tree import Tree
 
@@ -140,11 +141,13 @@ class Work(NamedTuple):
     moved_kw: _Table  # [limit, row]: the change of power for its sake
     spans: Annotated[np.ndarray, work_table(SPAN)]
     moves: Annotated[np.ndarray, work_table(MOVE)]
+    alone: _Table  # [group, column]: the flow of the fixed devices, with the losses that they alone bring
 
 
-def work_for(rows: int) -> Work:
+def work_for(rows: int, groups: int) -> Work:
     effect, moved_kw = np.empty((2, MOST_LIMITS, rows))
-    return Work(np.zeros(MOST_LIMITS, LIMIT), effect, moved_kw, np.empty(4 * rows, SPAN), np.empty(2 * rows, MOVE))
+    spans, moves = np.empty(4 * rows, SPAN), np.empty(2 * rows, MOVE)
+    return Work(np.zeros(MOST_LIMITS, LIMIT), effect, moved_kw, spans, moves, np.empty((groups, COLUMNS)))
 
 
 def model_tables(model: NetworkModel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
