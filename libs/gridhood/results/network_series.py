@@ -40,7 +40,7 @@ class NetworkSeries:
         self.names += [f"{tree.paths[group]}.not_converged" for group in model.supply_group.tolist()]
 
     def table(self, steps: Steps) -> Floats:
-        """[series, step]. A live run has no flow, and so NaN."""
+        """[series, step]. NaN for steps without a flow."""
         model, flow = self._model, steps.network
         if not model or not flow:
             return np.full((len(self.names), steps.count), np.nan)

@@ -36,7 +36,7 @@ class NetworkUse:
             self.by_step[quantity][window] = _JOINED[quantity].reduce(table[rows], axis=0)
 
     def rates(self) -> dict[str, np.ndarray]:
-        """Per hour, under the name of what each adds up to. A live run has no flow, and so none of them."""
+        """Per hour, under the name of what each adds up to. Steps without a flow have none of them."""
         known = {quantity: values for quantity, values in self.by_step.items() if not np.isnan(values).all()}
         rates: dict[str, np.ndarray] = {}
         if "losses_kw" in known:
