@@ -68,3 +68,26 @@ def street(
     grid = {"import_limit_kw": 320 * feeders * homes / 192, "groups": [feeder]}
     scenario = _scenario(days, grid if own_meters else grid | {"tariff": "dynamic"})
     return scenario | ({"weather": {"provider": "typical-year"}} if roofs else {})
+
+
+def cabled_street(
+    days: int = 1, homes: int = 33, phases: int = 3, roofs: bool = False, batteries: bool = False
+) -> Document:
+    """Three feeders of homes in a row, with a car each. Its transformer is ample, but the voltage binds every night."""
+    wiring = {} if phases == 3 else {"phases": "rotate"}
+    car = _CAR if phases == 3 else _CAR | {"max_kw": 3.7}
+    devices = [_LOAD | wiring, car, *[_ROOF] * roofs, *[_BATTERY] * batteries]
+    cable = {"from": "previous", "length_m": 30 * (33 / homes) ** 2, "type": "NAYY 4x150"}
+    feeder = {
+        "id": "feeder",
+        "count": 3,
+        "groups": [{"id": "home", "count": homes, "cable": cable, "devices": devices}],
+    }
+    scenario = _scenario(days, {"tariff": "dynamic", "transformer": {"kva": 630}, "groups": [feeder]})
+    return scenario | ({"weather": {"provider": "typical-year"}} if roofs else {})
+
+
+def without_network(part: Any) -> Any:
+    if isinstance(part, dict):
+        return {key: without_network(value) for key, value in part.items() if key not in ("cable", "transformer")}
+    return [without_network(one) for one in part] if isinstance(part, list) else part

@@ -11,6 +11,7 @@ DECOMPOSITION = "decomposition"  # homes were planned one by one, at prices for 
 THRESHOLDS = "thresholds"  # batteries are run on the value of stored energy under uncertainty
 REPAIR = "repair"  # either-or rules were kept by tightening bounds, at a cost
 WINDOWS = "windows"  # a long period was cut into overlapping windows
+LINEARISATION = "linearisation"  # the network's limits or losses were linearised, and checked against its flow
 DANTZIG_WOLFE = "dantzig_wolfe"  # the `hierarchical` controller
 DYNAMIC_PROGRAMMING = "dynamic_programming"  # the `stochastic` controller
 

@@ -1,7 +1,7 @@
 """What a planner knows at one moment, and what each kind of device adds to its linear program."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Generic
 
@@ -9,6 +9,7 @@ from gridhood.core.arrays import Floats, Ints
 from gridhood.devices.backup import NO_BACKUP, Backup
 from gridhood.devices.by_kind import Key, Known, Models, Observations, Schedule, State, States
 from gridhood.devices.parts import Devices, Profiles
+from gridhood.lp.flow_limits.terminals import Members
 from gridhood.lp.horizon import Horizon
 from gridhood.lp.network import Network
 from gridhood.lp.program import Program
@@ -46,6 +47,7 @@ class PlanningInputs:
     meter_groups: Ints  # the outermost meters, tariff by tariff
     meter_memory: list[list[Floats]]  # by tariff and charge, such as the month's peak so far
     backup: Backup = NO_BACKUP
+    stand_ins: Mapping[int, Members] = field(default_factory=dict)  # on a network: the devices that stand for several
 
     def with_devices(self, kind: Key[Any, State, Known, Any], known: Known, state: State) -> "PlanningInputs":
         """A copy in which the devices of one kind are others."""

@@ -16,3 +16,4 @@ class Draw:
     upper: Values
     feeds_in: bool
     a_per_unit: Floats  # [phase, column]; empty on a site with no limit in amps
+    socket: Ints

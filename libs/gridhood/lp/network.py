@@ -8,7 +8,7 @@ export earns its pay. Elsewhere one column, `within`, has both signs.
 
 A group is a *node*, with a row and flow columns, only in the steps where it is a meter or where its devices could pass
 a limit. Devices draw at a *socket*. That is their group's number, plus the number of groups times their wiring on a
-site that has a limit in amps.
+site that has a limit in amps. With a network it also names the device (`flow_limits/terminals.py`).
 """
 
 from collections.abc import Callable
@@ -19,6 +19,8 @@ import numpy as np
 from gridhood.core.arrays import Bools, Floats, Ints, sum_by
 from gridhood.lp.current_limits import CurrentLimits
 from gridhood.lp.draws import Draw
+from gridhood.lp.flow_limits.limits import FlowLimits
+from gridhood.lp.flow_limits.terminals import WIRINGS
 from gridhood.lp.horizon import Horizon
 from gridhood.lp.meters import MeterColumns
 from gridhood.lp.one_of import OneOf
@@ -58,6 +60,7 @@ class Network:
         self.horizon = horizon
         self.import_limit_kw, self.export_limit_kw = tree.limits_kw(horizon.first, horizon.stop, horizon.exact)
         self.current_limits = CurrentLimits(tree, tree.phases, horizon.first, horizon.stop) if tree.phases else None
+        self.flow_limits = FlowLimits(tree, horizon) if tree.network else None
         self._alone_kw = tree.totals(fixed_kw)
         self._own_kw = fixed_kw - curtailable_kw  # with every column at zero
         self.base_kw = tree.totals(self._own_kw) if curtailable_kw.any() else self._alone_kw.copy()
@@ -71,10 +74,16 @@ class Network:
 
     def sockets(self, device: Ints, group: Ints, wiring: Ints | None = None) -> Ints:
         """`wiring` replaces the devices' own."""
+        if self.flow_limits:
+            return self.flow_limits.sockets(device, group, wiring)
         phases = self.tree.phases
         return (
             group if phases is None else group + self.tree.size * (phases.wiring[device] if wiring is None else wiring)
         )
+
+    def plain(self, socket: Ints) -> Ints:
+        """Without the device that it names."""
+        return socket % (WIRINGS * self.tree.size) if self.flow_limits else socket
 
     def watch(self, group: Ints, step: Ints, then: Callable[["Excess"], None]) -> None:
         """Have `then` called once the groups are connected, to put rows on their net power in these steps."""
@@ -89,12 +98,17 @@ class Network:
         if len(column):
             group, a_per_unit = socket, _NO_CURRENTS
             if limits := self.current_limits:
-                group, a_per_unit = socket % self.tree.size, limits.by_socket_a.take(socket, axis=1) * kw_per_unit
+                a_per_unit = limits.by_socket_a.take(self.plain(socket), axis=1) * kw_per_unit
+            if limits or self.flow_limits:
+                group = socket % self.tree.size
             cell = group * self.horizon.steps + step
             feeds_in = bool((kw_per_unit.max() if isinstance(kw_per_unit, np.ndarray) else kw_per_unit) <= 0)
-            self.draws.append(Draw(cell, column, kw_per_unit, upper, feeds_in, a_per_unit))
-            reach_kw = self._least_kw if feeds_in else self._most_kw
-            _add_at(reach_kw, cell, np.multiply(upper, kw_per_unit, out=np.empty(len(cell))))
+            self._add_draw(Draw(cell, column, kw_per_unit, upper, feeds_in, a_per_unit, socket))
+
+    def _add_draw(self, draw: Draw) -> None:
+        self.draws.append(draw)
+        reach_kw = self._least_kw if draw.feeds_in else self._most_kw
+        _add_at(reach_kw, draw.cell, np.multiply(draw.upper, draw.kw_per_unit, out=np.empty(len(draw.cell))))
 
     def count_on(self, column: Ints, upper: Floats) -> None:
         """Name columns that feed in and can rise to `upper` in any step, so that a repair may promise their power."""
@@ -102,14 +116,42 @@ class Network:
 
     def add_fixed(self, device: Ints, group: Ints, power_kw: Floats) -> None:
         """Add power [device, step] that no column changes. The devices that were added before have not seen it."""
+        self._add_fixed_kw(group, power_kw)
+        if self.current_limits:
+            self.current_limits.add_given(device, group, power_kw, fixed=True)
+        if self.flow_limits:
+            self.flow_limits.add_given(device, power_kw, fixed=True)
+
+    def connect_flow(self, program: Program, counts: Bools, is_convex: Bools) -> None:
+        """Call once on a site with a network, after every device has added its draws. It adds those of the losses."""
+        assert self.flow_limits and self.tree.network
+        self.flow_limits.connect(program, self.draws, counts, is_convex)
+        if not (losses := self.flow_limits.losses):
+            return
+        self._add_fixed_kw(self.tree.network.supply_group, losses.rest_kw)
+        supply, step = np.nonzero(losses.is_steered)
+        group = self.tree.network.supply_group[supply]
+        cell, no_a = group * self.horizon.steps + step, np.zeros((3, len(step)))
+        if len(cell):
+            self._add_draw(Draw(cell, losses.more, 1.0, losses.most_more_kw, False, no_a, group))
+            self._add_draw(Draw(cell, losses.less, -1.0, losses.most_less_kw, True, no_a, group))
+
+    def connection_room_kw(self) -> Floats:
+        """By step: what the limits of the grid connections leave with every column at zero."""
+        return np.maximum(self.import_limit_kw - self.base_kw, 0)[self.tree.connections].sum(axis=0)
+
+    def spare_both_ways_kw(self, x: Floats) -> tuple[Floats, Floats]:
+        """[group, step]: what a solution leaves of the limits of import and of export."""
+        net_kw = self.net_kw(x)
+        return self.import_limit_kw - net_kw, self.export_limit_kw + net_kw
+
+    def _add_fixed_kw(self, group: Ints, power_kw: Floats) -> None:
         own_kw = sum_by(group, power_kw, self.tree.size)
         for table_kw in (self._own_kw, self._most_kw, self._least_kw):
             table_kw += own_kw
         total_kw = self.tree.totals(own_kw)
         self._alone_kw += total_kw
         self.base_kw += total_kw
-        if self.current_limits:
-            self.current_limits.add_given(device, group, power_kw, fixed=True)
 
     def least_kw(self) -> Floats:
         """[group, step]: the lowest net power that the devices added so far can bring."""
@@ -123,7 +165,11 @@ class Network:
         self.both_kw[meters] = both_kw
 
     def export_may_bind(self) -> Bools:
-        """[group, step]: whether an export limit at or above the group could be reached."""
+        """[group, step]: whether an export limit at or above the group could be reached, or one of the network."""
+        binds = self._export_limit_may_bind()
+        return binds | self.flow_limits.feed_in_may_bind(self.draws) if self.flow_limits else binds
+
+    def _export_limit_may_bind(self) -> Bools:
         if np.isinf(self.export_limit_kw).all():
             return np.zeros(self._own_kw.shape, bool)
         binds = self.least_kw() < -self.export_limit_kw
@@ -143,6 +189,15 @@ class Network:
         for column, upper in self._backup if is_open else ():
             feeding = feeding.copy()
             feeding[column] = upper
+        if not (limits := self.flow_limits):
+            return self._room_in_groups(drawing, feeding, is_open)
+        if limits.losses:
+            drawing = drawing.copy()
+            drawing[limits.losses.more] = feeding[limits.losses.more]
+        plain_sockets = self.tree.size * (WIRINGS if self.current_limits else 1)
+        return limits.room(self._room_in_groups(drawing, feeding, is_open), plain_sockets, drawing, feeding)
+
+    def _room_in_groups(self, drawing: Floats, feeding: Floats, is_open: bool) -> Room:
         spare_kw = self.spare_kw(drawing, feeding)
         spare_kw = spare_kw if is_open else np.zeros_like(spare_kw)
         if limits := self.current_limits:

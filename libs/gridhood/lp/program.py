@@ -6,6 +6,7 @@ A *need* is a set of slack columns that are minimised before the cost, in lexico
 a disjunctive constraint, which is kept by repair or with integers (`solving.py`).
 """
 
+from copy import copy
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
@@ -147,6 +148,20 @@ class Program:
         table[0, first:stop], table[1, first:stop] = lower, upper
         self.blocks.append((name, first))
         return np.arange(first, stop)
+
+    def free_rows(self, rows: Ints) -> None:
+        """Make these rows hold nothing."""
+        self._rows[0, rows], self._rows[1, rows] = -np.inf, np.inf
+
+    def copy(self) -> "Program":
+        """One that can be added to and changed without changing this."""
+        twin = copy(self)
+        for name in ("blocks", "needs", "rules", "integers", "deferred"):
+            setattr(twin, name, copy(getattr(self, name)))
+        twin._columns, twin._rows = self.column_table(), self.row_table()
+        # The coefficients are shared: with no room to spare, one more makes the twin a table of its own.
+        twin._places, twin._values = self._places[:, : self._entry_count], self._values[: self._entry_count]
+        return twin
 
     def put(self, rows: Ints, columns: Ints, values: Values = 1.0) -> None:
         """Set coefficients. Each pair of row and column may be set once."""

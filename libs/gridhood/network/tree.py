@@ -54,6 +54,10 @@ class Tree:
         return self if self.usable is None else self._less_reserve
 
     @cached_property
+    def without_network(self) -> "Tree":
+        return replace(self, network=None)
+
+    @cached_property
     def limit_series(self) -> list[SeriesSet]:
         """The limits of import and export in kW, and then those in amps if it has any."""
         in_amps = [self.phases.limit_a, self.phases.feed_limit_a] if self.phases else []

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from gridhood.core.arrays import Floats, Ints, spans
-from gridhood.devices.charger.kind import CHARGER
-from gridhood.devices.charger.parameters import CarParameters
+from gridhood.control.planners.network_check import wiring_by_step, with_losses_kw
+from gridhood.core.arrays import Floats
 from gridhood.devices.kind import AMOUNTS, Channel
 from gridhood.devices.planning import PlanningInputs
 
@@ -18,7 +17,7 @@ KEYS = (
 def network_kpis(planning: PlanningInputs, device_kw: Floats) -> dict[str, float]:
     """Those that follow from the power alone, as [device, step] from the horizon's start on."""
     horizon, tree, step_h = planning.horizon, planning.tree, planning.horizon.step_h
-    net_kw = tree.totals_of(planning.devices.group, device_kw)
+    net_kw = with_losses_kw(planning, device_kw)
     cut_off = tree.islands(horizon.first, horizon.first + net_kw.shape[1], horizon.exact)
     flow_kw = net_kw * ~cut_off
     import_kw, export_kw = (np.maximum(sign * flow_kw[tree.connections], 0).sum(axis=0) for sign in (1, -1))
@@ -60,19 +59,7 @@ def _overload_kw(planning: PlanningInputs, flow_kw: Floats, device_kw: Floats) -
     )
     over_kw = np.maximum(np.abs(flow_kw) - np.where(flow_kw > 0, import_kw, export_kw), 0)
     if phases := tree.phases:
-        wiring, limited = _wiring_by_step(planning, phases.wiring, count), phases.limited_groups
+        wiring, limited = wiring_by_step(planning, phases.wiring, count), phases.limited_groups
         phase_a = tree.currents_a(planning.devices.group, wiring, device_kw)[limited]
         over_kw[limited] = np.maximum(over_kw[limited], phases.overload_kw(phase_a, first))
     return over_kw
-
-
-def _wiring_by_step(planning: PlanningInputs, of_devices: Ints, count: int) -> Ints:
-    """[device, step]: the phases in use. At a charger, those are its car's."""
-    sessions, first = planning.known[CHARGER].sessions, planning.horizon.first
-    wiring = np.repeat(of_devices[:, None], count, axis=1)
-    car, step = spans(
-        np.maximum(sessions.arrival // 1, first).astype(int), np.ceil(sessions.actual_departure).astype(int)
-    )
-    car, step = car[step < first + count], step[step < first + count]
-    wiring[sessions.device[car], step - first] = CarParameters(*sessions.parameters.T).wiring[car]
-    return wiring

@@ -10,6 +10,7 @@ from gridhood.control.approximation import Approximations
 from gridhood.control.custom import Controller
 from gridhood.control.knowledge import known_to
 from gridhood.control.plan import Plan
+from gridhood.control.planners.network_check import planned_device_kw, with_losses_kw
 from gridhood.control.planners.optimal import Task
 from gridhood.control.planners.path import columns_per_step, plan_horizon
 from gridhood.control.planning_inputs import look_ahead
@@ -111,7 +112,7 @@ class Solved:
     def answer(self, inputs: Inputs, warnings: list[str], stop: int) -> PlanAnswer:
         """The steps before `stop`, and the cars that have arrived by then."""
         planning, timeline, device_kw = self.planning, inputs.timeline, self._power_kw(stop)
-        net_kw = inputs.tree.summed_at_root(inputs.tree.totals_of(inputs.devices.group, device_kw))
+        net_kw = inputs.tree.summed_at_root(with_losses_kw(planning, device_kw))
         table = np.concatenate([net_kw, device_kw]).round(6) + 0.0
         power_kw = dict(zip([*inputs.tree.paths, *inputs.devices.paths], table, strict=True))
         kpis = self._expected_kpis(stop, inputs)
@@ -168,21 +169,9 @@ def solve_from(
         warning = "The solver found no plan within its work limit, so this is the safe plan of `earliest`."
         return replace(safe, plan=replace(safe.plan, warnings=[warning]))
     plan = replace(planned.plan, warnings=planned.plan.warnings + planned.remarks)
-    return Solved(planning, plan, _device_kw(planning, plan, planned.output_kw))
+    return Solved(planning, plan, planned_device_kw(planning, plan, planned.output_kw))
 
 
 def _steps(inputs: Inputs, site_state: SiteState, query: PlanQuery) -> int:
     left, horizon = inputs.timeline.steps - site_state.step, query.horizon or query.controller.horizon
     return left if horizon == "all" else min(left, math.ceil(seconds(horizon) / inputs.timeline.step_s))
-
-
-def _device_kw(planning: PlanningInputs, plan: Plan, output_kw: Floats) -> Floats:
-    """[device, step of the horizon]."""
-    device_kw = np.zeros((len(planning.devices.paths), planning.horizon.steps))
-    for kind in kinds_in(planning.known):
-        if fixed := kind.fixed_kw(planning):
-            device_kw[fixed.device] += fixed.power_kw
-        if (schedule := plan.schedules[kind]) is not None:
-            kind.add_planned_kw(planning, schedule, device_kw)
-    device_kw[planning.generators.device] = -output_kw
-    return device_kw

@@ -12,9 +12,10 @@ from gridhood.tariffs.subsidy import SubsidyCharge
 def floor_cost(ledger: Ledger, tally: Tally, controller: ControllerSpec, adjusted_cost: float | None) -> float | None:
     """No run that serves as much within the same limits has a lower adjusted cost. None where nothing is proven.
 
-    The proof is the optimum of one program for the whole period without its either-or rules.
+    The proof is the optimum of one program for the whole period without its either-or rules. On a network that
+    program is a linearisation, which proves nothing.
     """
-    if adjusted_cost is None or not _seeks_the_least_cost(controller):
+    if adjusted_cost is None or ledger.inputs.tree.network or not _seeks_the_least_cost(controller):
         return None
     if ledger.plans != 1 or ledger.fallback_plans or np.isinf(ledger.gap) or _passes_a_subsidy_cap(tally):
         return None

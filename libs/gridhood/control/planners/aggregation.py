@@ -6,7 +6,7 @@ limit binds. Otherwise the pool's schedule asks a little too much of some, and t
 only plans on forecasts are aggregated.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,8 @@ from gridhood.devices.battery.dispatch import CheapestDispatch, PowerCosts, can_
 from gridhood.devices.battery.kind import BATTERY
 from gridhood.devices.battery.model import Batteries
 from gridhood.devices.planning import PlanningInputs
+from gridhood.lp.flow_limits.feeders import feeder_of
+from gridhood.lp.flow_limits.terminals import Members
 from gridhood.lp.program import forgone
 from gridhood.lp.solving import Solution
 from gridhood.lp.stages import weighted_cost
@@ -35,6 +37,7 @@ _ENERGIES = ("capacity_kwh", "low_kwh", "high_kwh", "initial_kwh", "final_kwh")
 # With more pools than this, batteries share one if they differ by less than the steps below.
 _ROUGH_FROM = 24
 _FEW_POOLS = 3
+_OWN_POOL_FROM = 4  # batteries on one feeder of a network
 _AVERAGED = {"charge_efficiency": 0.04, "discharge_efficiency": 0.04, "wear_per_kwh": 0.01}
 _POWER_STEP = 0.6  # in the logarithm of the power per kWh
 _LEVEL_STEP = 0.25  # of the capacity
@@ -64,7 +67,8 @@ class Aggregation:
         if len(first) == len(pool):
             return None
         pools, pooled_kwh = pooled_batteries(batteries, group, first, pool), sum_by(pool, energy_kwh, len(first))
-        return cls(planning, planning.with_devices(BATTERY, pools, pooled_kwh), pool, is_rough)
+        pooled = planning.with_devices(BATTERY, pools, pooled_kwh)
+        return cls(planning, replace(pooled, stand_ins=_stand_ins(planning, pools, pool)), pool, is_rough)
 
     @property
     def has_many_rough_pools(self) -> bool:
@@ -186,7 +190,33 @@ def _places(planning: PlanningInputs, group: Ints) -> list[np.ndarray]:
     # A pool of full and empty ones would seem half full, and so free of the tapers that hold each of them back.
     tapers = batteries.taper_top + batteries.taper_bottom > 0
     level = np.where(tapers, np.round(energy_kwh / batteries.capacity_kwh / _TAPERED_LEVEL_STEP), 0)
-    return [group, wiring, stands_alone, level]
+    return [group, wiring, stands_alone, level, *_places_on_network(planning)]
+
+
+def _places_on_network(planning: PlanningInputs) -> list[np.ndarray]:
+    """Each battery's phases, its supply, and its feeder if that has enough batteries for a pool of its own."""
+    if (model := planning.tree.network) is None:
+        return []
+    device = planning.known[BATTERY].device
+    bus = model.device_bus[device]
+    feeder = feeder_of(model)[bus]
+    return [
+        model.wiring[device],
+        model.supply[bus],
+        np.where(np.bincount(feeder)[feeder] >= _OWN_POOL_FROM, feeder, -1),
+    ]
+
+
+def _stand_ins(planning: PlanningInputs, pools: Batteries, pool: Ints) -> dict[int, Members]:
+    """On a network, a pool draws at all its batteries, by their capacity."""
+    if (model := planning.tree.network) is None:
+        return {}
+    batteries = planning.known[BATTERY]
+    members = batteries.device, model.wiring[batteries.device], batteries.capacity_kwh / pools.capacity_kwh[pool]
+    return {
+        device: Members(*(values[pool == number] for values in members))
+        for number, device in enumerate(pools.device.tolist())
+    }
 
 
 def _parameters(batteries: Batteries) -> dict[str, np.ndarray]:

@@ -101,5 +101,5 @@ def _for_goals(task: Task, planned: Planned, goals: list[Goal]) -> Planned:
             high_kw = np.where(meter_kw < -1e-4, power_kw, np.inf)
         plan = plan.with_schedule(BATTERY, replace(batteries, low_kw=low_kw, high_kw=high_kw, makes_up=False))
     caps = plan.caps if goals[0].money else None
-    plan = replace(plan, gap=None if plan.methods else 0.0, caps=caps, warnings=warnings)
+    plan = replace(plan, gap=None if plan.methods else 0.0, caps=caps, warnings=[*plan.warnings, *warnings])
     return replace(planned, plan=plan, minimises_bills=False)

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from gridhood.control.planners.aggregation import Aggregation
 from gridhood.control.planners.decomposition.planner import plan_by_decomposition
 from gridhood.control.planners.decomposition.street.planner import plan_as_street
 from gridhood.control.planners.evaluation import Fleet, evaluate
+from gridhood.control.planners.network_check import keeps_network
 from gridhood.control.planners.optimal import Planned, Task, run_planner
 from gridhood.control.planners.uncertain_storage import may_have_thresholds, noting_too_many_meters, with_thresholds
 from gridhood.control.planning_inputs import look_ahead
@@ -61,16 +63,26 @@ def plan_horizon(task: Task) -> Planned | None:
 def _plan_by_first_method_that_suits(task: Task) -> Planned | None:
     controller = task.controller
     may_decompose = controller.type == "optimal" and task.wants_plain_cost
-    if may_decompose and (planned := plan_by_decomposition(task)):
+    if may_decompose and (planned := _apart_from_network(task, plan_by_decomposition)):
         return planned
     aggregation = None if controller.track or controller.type == "hierarchical" else Aggregation.of(task.planning)
-    if may_decompose and aggregation and aggregation.has_many_rough_pools and (planned := plan_as_street(task)):
+    is_rough = may_decompose and aggregation and aggregation.has_many_rough_pools
+    if is_rough and (planned := _apart_from_network(task, plan_as_street)):
         return planned
     if aggregation:
         planned = _plan_with(task, aggregation)
         if planned or not task.is_handed_out:
             return planned
     return _plan_with(task, None)
+
+
+def _apart_from_network(task: Task, method: Callable[[Task], Planned | None]) -> Planned | None:
+    """For a method that knows only the groups' limits. Its plan stands if its power flow keeps those of the network."""
+    planning = task.planning
+    if planning.tree.network is None:
+        return method(task)
+    planned = method(replace(task, planning=replace(planning, tree=planning.tree.without_network)))
+    return planned if planned and keeps_network(planning, planned.plan, planned.output_kw) else None
 
 
 def _plan_with(task: Task, aggregation: Aggregation | None) -> Planned | None:
@@ -82,10 +94,27 @@ def _plan_with(task: Task, aggregation: Aggregation | None) -> Planned | None:
         return solved
     is_plain = task.controller.type == "optimal" and solved.minimises_bills
     own = Fleet.in_program(solved.site) if is_plain else Fleet.of(solved.site.planning)
-    plan = with_thresholds(solved_task, solved, own)
-    if plan and (planned := _completed(task, solved, own, plan, aggregation)):
+    plan = None if _is_held_by_network(solved) else with_thresholds(solved_task, solved, own)
+    if plan and (planned := _completed(task, solved, own, plan, aggregation)) and _fits_network(task, planned):
         return planned
-    return _completed(task, solved, own, solved.plan, aggregation) if aggregation else solved
+    if not aggregation:
+        return solved
+    planned = _completed(task, solved, own, solved.plan, aggregation)
+    return planned if planned and (not task.is_handed_out or _fits_network(task, planned)) else None
+
+
+def _is_held_by_network(solved: Planned) -> bool:
+    """Thresholds know nothing of voltages, so they would not keep the energy or the room that these call for."""
+    limits = solved.site.network.flow_limits
+    return limits is not None and bool(limits.holds_back(1).any() or limits.holds_back(-1).any())
+
+
+def _fits_network(task: Task, planned: Planned) -> bool:
+    """After its batteries' schedule was changed. A program without rows for the network was nowhere near its limits."""
+    limits = planned.site.network.flow_limits
+    if limits is None or not (limits.is_used or task.is_handed_out):
+        return True
+    return keeps_network(task.planning, planned.plan, planned.output_kw)
 
 
 def _completed(task: Task, solved: Planned, own: Fleet, plan: Plan, aggregation: Aggregation | None) -> Planned | None:

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from gridhood.control.approximation import REPAIR
+from gridhood.control.approximation import LINEARISATION, REPAIR
 from gridhood.control.plan import MeterCaps, Plan
+from gridhood.control.planners.counted_losses import counted_losses
 from gridhood.control.planners.counterflow import CounterflowConstraints
 from gridhood.control.planners.resale import add_resale
 from gridhood.core.arrays import Floats, Ints, sum_by
@@ -20,10 +21,16 @@ from gridhood.devices.planning import Constraints, PlanningInputs, ProgramContex
 from gridhood.devices.registry import kinds_in
 from gridhood.lp.draws import Draw
 from gridhood.lp.highs import SolverFor
+from gridhood.lp.linearising import linearised
 from gridhood.lp.meters import MeterColumns
 from gridhood.lp.network import Excess, Network
 from gridhood.lp.program import Program
 from gridhood.lp.solving import NO_GAP, ROLLING, THOROUGH, Solution, solve
+
+UNSETTLED = (
+    "A plan's power flow still passed a limit of the network after the last round of linearisation. In a run the guard "
+    "cuts what does not fit, but a plan that is handed out has no guard."
+)
 
 
 class SiteProgram:
@@ -42,6 +49,8 @@ class SiteProgram:
         kinds = sorted(kinds_in(planning.known), key=attrgetter("program_order"))
         self.network = _network(planning, kinds)
         self._add_devices(kinds, watched is None, more)
+        if planning.tree.network:
+            self.network.connect_flow(self.program, *counted_losses(planning, self.network, watched))
         add_resale(self.network, planning, self.constraints, self.draws)
         self._watch(watched)
 
@@ -96,7 +105,11 @@ class SiteProgram:
             effort = replace(effort, max_integers_for_gain=12 if horizon.exact else 0)
         if solver:  # integers would need one solver that sees everything
             effort = replace(effort, max_integers=-1)
-        return solve(self.program, self.network, dearest_per_kwh or horizon.dearest_per_kwh, effort, solver)
+
+        def solved(program: Program) -> Solution | None:
+            return solve(program, self.network, dearest_per_kwh or horizon.dearest_per_kwh, effort, solver)
+
+        return linearised(self.program, self.network, solved) if self.network.flow_limits else solved(self.program)
 
     def plan(self, solution: Solution, expires: int) -> Plan:
         horizon = self.planning.horizon
@@ -106,7 +119,10 @@ class SiteProgram:
             schedules = self._counterflow.with_relief(schedules, solution.x)
         caps = None if horizon.exact else self._caps(solution.x)
         methods = [REPAIR] if solution.gap > NO_GAP else []
-        return Plan(horizon.first, expires, horizon.exact, schedules, caps, gap=solution.gap, methods=methods)
+        plan = Plan(horizon.first, expires, horizon.exact, schedules, caps, gap=solution.gap, methods=methods)
+        if not ((limits := self.network.flow_limits) and limits.is_used):
+            return plan
+        return replace(plan.approximated(LINEARISATION, None), warnings=[] if limits.is_kept else [UNSETTLED])
 
     def output_kw(self, solution: Solution) -> Floats:
         """[generator, step]: the forecast less what is curtailed."""
@@ -135,6 +151,11 @@ def _network(planning: PlanningInputs, kinds: list[AnyKind]) -> Network:
         for parts, is_fixed in ((fixed, True), (curtailable, False)):
             for profiles in parts:
                 limits.add_given(profiles.device, profiles.group, profiles.power_kw, fixed=is_fixed)
+    if flow_limits := network.flow_limits:
+        flow_limits.stand_ins |= planning.stand_ins
+        for parts, is_fixed in ((fixed, True), (curtailable, False)):
+            for profiles in parts:
+                flow_limits.add_given(profiles.device, profiles.power_kw, fixed=is_fixed)
     return network
 
 

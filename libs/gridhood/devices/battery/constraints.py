@@ -180,11 +180,15 @@ def following(
     # Behind an inverter or a limit that can pass no more, the meter says nothing of the battery's energy.
     is_at_export_limit = (net_kw < -NOISE) & (net_kw < 10 * NOISE - network.export_limit_kw)
     is_shut_in = network.tree.nearest(is_at_export_limit)[batteries.group] >= 0
+    is_at_import_limit = net_kw > network.import_limit_kw - 10 * NOISE
+    if network.flow_limits:
+        is_shut_in |= network.flow_limits.holds_back(-1)[batteries.group]
+        is_at_import_limit |= network.flow_limits.holds_back(1)
 
     buys = (power_kw > NOISE) & (meter_kw > NOISE) & ~is_shut_in  # shut in, it takes what would be curtailed
     holds = _holds_energy(batteries, network.horizon, dispatch, meter_kw, is_shut_in)
     low_kw = np.where(buys, power_kw, np.where(holds, np.minimum(power_kw, 0), -np.inf))
-    if (is_at_import_limit := net_kw > network.import_limit_kw - 10 * NOISE).any():
+    if is_at_import_limit.any():
         # Energy that a limit needs later does not replace planned import now. No price says so where it only just fits.
         is_needed = (network.tree.nearest(is_at_import_limit)[batteries.group] >= 0) & (power_kw < -NOISE)
         is_needed_later = is_needed[:, ::-1].cumsum(axis=1)[:, ::-1] > is_needed

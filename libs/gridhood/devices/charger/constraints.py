@@ -29,6 +29,7 @@ from gridhood.devices.charger.known import Cars, Expected
 from gridhood.devices.charger.minimum import MinimumPower
 from gridhood.devices.charger.preferences import add_at_once, add_greenest, add_taper
 from gridhood.devices.charger.sessions import RESERVE_H, Sessions, presence, reserve_steps
+from gridhood.devices.charger.shared import SharedChargers
 from gridhood.devices.charger.spreading import spread
 from gridhood.devices.charger.surplus import Surplus
 from gridhood.devices.planning import Constraints, ProgramContext
@@ -103,6 +104,8 @@ def may_dip(tree: Tree, sessions: Sessions) -> Bools:
     """Whether a car is sure to win back what it discharges. Under a limit, an unforeseen load could prevent that."""
     unlimited = np.isinf(tree.import_limit_kw.lowest())
     unlimited[tree.connections] &= tree.outages is None
+    if tree.network:
+        unlimited &= tree.network.group_bus < 0
     return (tree.nearest(~unlimited)[sessions.group] < 0) & (sessions.car.taper_top == 0)
 
 
@@ -150,11 +153,13 @@ class CarConstraints(Constraints[CarSchedule]):
         if (expected := cars.expected) is None:
             self._spread([charging])
             return
-        self.unfitted, coming = _add_expected(site.program, site.network, expected)
+        shared = SharedChargers.of(site.network, expected.sharing)
+        self.unfitted, coming = _add_expected(site.program, site.network, expected, shared)
         self.coming = coming.column
         self._spread([charging, coming])
+        socket = site.network.plain(self._socket)
         self._is_tight = leave_headroom(
-            site.program, site.network, self.entries, self._socket, self._need_kwh, expected.arrivals, expected.free
+            site.program, site.network, self.entries, socket, self._need_kwh, expected.arrivals, expected.free, shared
         )
 
     def _steps_plugged_in(self) -> tuple[Ints, Ints]:
@@ -343,13 +348,15 @@ class CarConstraints(Constraints[CarSchedule]):
         return Surplus.of(planning.horizon, self._network.meter_above) if may_come else None
 
 
-def _add_expected(program: Program, network: Network, expected: Expected) -> tuple[Ints, _Charging]:
+def _add_expected(
+    program: Program, network: Network, expected: Expected, shared: SharedChargers | None
+) -> tuple[Ints, _Charging]:
     """Leave room for cars to come, at a price below any real car's need or reserve. Gives the shortfall columns too."""
     horizon = network.horizon
     pool, step = np.nonzero(expected.max_kw > NOISE)
     max_kw = expected.max_kw[pool, step]
     charge = program.columns(len(pool), upper=max_kw, cost=step * TIE_LATE_PER_STEP * horizon.step_h / 2)
-    network.draw(expected.group[pool], step, charge, max_kw)
+    network.draw((shared.sockets(expected.group) if shared else expected.group)[pool], step, charge, max_kw)
     energy_kwh = np.minimum(expected.energy_kwh, sum_by(pool, max_kw, len(expected.group)) * horizon.step_h)
     unfitted = program.columns(len(energy_kwh), upper=energy_kwh, cost=horizon.dearest_per_kwh)
     rows = program.pointwise("car.expected", (1, unfitted), lower=energy_kwh, upper=energy_kwh)

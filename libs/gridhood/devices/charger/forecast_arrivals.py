@@ -41,7 +41,7 @@ def expected_cars(chargers: Chargers, known: Cars, at: ObserveContext) -> Expect
     # A day that was seen only in part would pass for a quiet one.
     whole = laid[slice(*(-laid["day"]).searchsorted((-int(days), 0), "right"))]
     arrivals = PastArrivals(int(days), whole["day"], whole["socket"], *[whole[name] for name in _AMOUNTS])
-    return Expected(*_mean_day(laid, days, steps, _POOL_H * per_hour, groups), arrivals, free)
+    return Expected(*_mean_day(laid, days, steps, _POOL_H * per_hour, groups), arrivals, free, chargers.sharing)
 
 
 @compiled

@@ -20,6 +20,7 @@ import numpy as np
 from gridhood.core.arrays import Floats, Ints, spans
 from gridhood.core.compiled import ArrayOf, FloatTable, IntVector, compiled
 from gridhood.devices.charger.entries import Entries
+from gridhood.devices.charger.shared import SharedChargers
 from gridhood.lp.network import Network
 from gridhood.lp.program import Program
 from gridhood.lp.values import NOISE
@@ -74,12 +75,13 @@ def leave_headroom(
     need_kwh: Floats,
     arrivals: PastArrivals,
     free: FreeChargers,
+    shared: SharedChargers | None = None,
 ) -> bool:
     """`socket` and `need_kwh` are per known car. Says whether a busy day would lack room unless some charge early."""
     horizon = network.horizon
     if not (len(entries.owner) or free.uncertainty):
         return False
-    if not len(limits := _Limits(network, np.concatenate([arrivals.socket, free.socket]), socket)):
+    if not len(limits := _Limits(network, np.concatenate([arrivals.socket, free.socket]), socket, shared)):
         return False
     sure_kw = limits.spare_kw
     if free.uncertainty:
@@ -150,9 +152,12 @@ def _stretches(steps: int, step_h: float) -> _Stretches:
 
 
 class _Limits:
-    """The limits above the cars to come: each group's in kW, and each phase's in amps as the kW that it carries."""
+    """The limits above the cars to come: each group's in kW, and each phase's in amps as the kW that it carries.
 
-    def __init__(self, network: Network, coming: Ints, known: Ints) -> None:
+    A network counts as a limit in kW on each group whose chargers it cannot carry all at once.
+    """
+
+    def __init__(self, network: Network, coming: Ints, known: Ints, shared: SharedChargers | None) -> None:
         """Given the sockets of the cars to come, and of those that are known."""
         tree, in_amps = network.tree, network.current_limits
         is_above = tree.totals(np.bincount(coming % tree.size, minlength=tree.size).astype(float)) > 0
@@ -169,6 +174,10 @@ class _Limits:
                 np.concatenate([spare_kw, one_phase_kw(spare_a)]),
             )
             share = np.concatenate([share, *[one_phase_kw(in_amps.by_socket_a[:, sockets])] * len(limited)])
+        if shared:
+            binds = is_above[shared.group] & (shared.room_kw.min(axis=1) < np.inf)
+            group, spare_kw = np.append(group, shared.group[binds]), np.concatenate([spare_kw, shared.room_kw[binds]])
+            share = np.concatenate([share, np.ones((binds.sum(), len(sockets)))])
         own = sockets % tree.size
         # [limit, `number` of a socket]: how much of the limit a kW takes.
         self.loads = share * ((group[:, None] <= own) & (own < tree.stop[group, None]))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from gridhood.core.arrays import Bools, Floats, Ints
 from gridhood.devices.charger.headroom import FreeChargers, PastArrivals
+from gridhood.devices.charger.model import Sharing
 from gridhood.devices.charger.sessions import RESERVE_H, Sessions
 
 
@@ -24,6 +25,7 @@ class Expected:
     max_kw: Floats  # [pool, step]
     arrivals: PastArrivals  # the sessions that it is the mean of
     free: FreeChargers
+    sharing: Sharing  # the chargers that they come to
 
 
 @dataclass(frozen=True)
