@@ -114,6 +114,7 @@ class Program:
         self.integers: list[Ints] = []
         self.store_count = 0  # batteries, and cars with V2G
         self.fleet: Fleet | None = None
+        self.no_gain_per_kwh = 0.0  # a solver need not move one of the fleet's columns for less
         self.deferred: list[Ints] = []  # columns from 0 up that HiGHS need not see unless they turn out to pay
         # Each has room to spare, and is replaced when that runs out.
         self._columns, self._rows = np.empty((3, _ROOM)), np.empty((2, _ROOM))

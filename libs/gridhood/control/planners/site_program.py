@@ -109,7 +109,9 @@ class SiteProgram:
         def solved(program: Program) -> Solution | None:
             return solve(program, self.network, dearest_per_kwh or horizon.dearest_per_kwh, effort, solver)
 
-        return linearised(self.program, self.network, solved) if self.network.flow_limits else solved(self.program)
+        if self.network.flow_limits:
+            return linearised(self.program, self.network, solved, is_money=not dearest_per_kwh)
+        return solved(self.program)
 
     def plan(self, solution: Solution, expires: int) -> Plan:
         horizon = self.planning.horizon

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gridhood.core.arrays import Floats, Ints
+from gridhood.core.arrays import Floats, Ints, sum_by
 from gridhood.devices.charger.model import Sharing
 from gridhood.lp.flow_limits.limits import FlowLimits
 from gridhood.lp.flow_limits.terminals import Members
@@ -27,7 +27,7 @@ class SharedChargers:
         if not (limits := network.flow_limits) or not len(sharing.device):
             return None
         group, number = np.unique(sharing.shared_group, return_inverse=True)
-        most_kw = np.bincount(number, sharing.rate_kw)
+        most_kw = sum_by(number, sharing.rate_kw, len(group))
         share = sharing.rate_kw / np.maximum(most_kw[number], 1e-9)
         members = {
             one: Members(*(values[number == place] for values in (sharing.device, sharing.wiring, share)))

@@ -12,6 +12,7 @@ from gridhood.lp.flow_limits.flows import SIDES, PlannedFlow
 from gridhood.lp.flow_limits.losses import LossRows
 from gridhood.lp.flow_limits.room import FlowRoom
 from gridhood.lp.flow_limits.rows import Binding, LimitRows
+from gridhood.lp.flow_limits.sweeps import VOLTAGE
 from gridhood.lp.flow_limits.terminals import WIRINGS, Entries, Members, Terminals
 from gridhood.lp.horizon import Horizon
 from gridhood.lp.program import Program
@@ -22,6 +23,7 @@ from gridhood.network.tree import Tree
 _WITHIN_REACH_PU = 0.01
 _LOSS_MARGIN = 2  # kW for each kW that is steered, and each pu of the margin
 _FAIR_LOSS_SHARE = 0.02  # the losses that a plan with hindsight may misjudge
+_UNSEEN_SHARE, _FEW_PRICES = 0.03, 8
 _STARTS = (0.0, 0.3)  # where the first tangents of convex losses lie, as shares of the way to the limits
 
 
@@ -92,7 +94,7 @@ class FlowLimits:
 
     def feed_in_may_bind(self, draws: Sequence[Draw]) -> Bools:
         """[group, step]: whether curtailing could be of use. On forecasts, only a rough flow near a limit says so."""
-        is_near = (self._base_kw[self._curtailable] < 0).any(axis=0)
+        is_near = self._base_kw[self._curtailable].min(axis=0, initial=0) < 0
         if is_near.any() and not self._horizon.exact:
             flow, entries = self._flow, self._entries_of([draw for draw in draws if draw.feeds_in])
             feeding_kw = entries.extreme_kw(-1)
@@ -146,6 +148,20 @@ class FlowLimits:
     def is_used(self) -> bool:
         """Whether the program has any row from here."""
         return bool(self.rows and len(self.rows.rows)) or bool(self.losses and len(self.losses.more))
+
+    @property
+    def no_gain_per_kwh(self) -> float:
+        """What is not worth moving a car's kWh for, on forecasts and where the voltage may bind.
+
+        Losses then add a tenth to the price, which such a plan leaves out. So a finer search finds nothing real, and
+        takes ten times as long. Under a tariff with few prices it must go on, to have the cars take turns.
+        """
+        if self._horizon.exact or self.rows is None or not (self.rows.rows["kind"] == VOLTAGE).any():
+            return 0.0
+        prices = self._horizon.buy_per_kwh[:-1]
+        if min((len(np.unique(own)) for own in prices), default=0) <= _FEW_PRICES:
+            return 0.0
+        return float(np.minimum(_UNSEEN_SHARE * np.abs(prices).mean(axis=1), prices.std(axis=1) / 2).min())
 
     def holds_back(self, direction: int) -> Bools:
         """[group, step]: where the solution that was checked last may draw (1) or feed in (-1) no more."""

@@ -141,7 +141,9 @@ class LimitRows:
     def _steps_for(self, side: int, power_kw: Floats) -> Ints:
         """Those with columns; on the side of feed-in, only if something does feed in."""
         steps = self._entries.steered_steps
-        return steps if side > 0 else steps[((power_kw < 0).any(axis=0) | (self._flow.base_kw < 0).any(axis=0))[steps]]
+        if side > 0:
+            return steps
+        return steps[np.minimum(power_kw.min(axis=0, initial=0), self._flow.base_kw.min(axis=0, initial=0))[steps] < 0]
 
     def _near(self, side: int, steps: Ints, power_kw: Floats) -> Ints:
         """The steps that have a row, or in which a rough flow comes near a limit."""

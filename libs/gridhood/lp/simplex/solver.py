@@ -33,6 +33,7 @@ class Simplex:
 
     def __init__(self, program: Program, cost: Floats) -> None:
         self._fleet, self._entries = program.fleet, program.entries()
+        self._no_gain_per_kwh = max(program.no_gain_per_kwh, _NO_GAIN_IN_A_FLEET)
         self._variables = np.zeros(program.column_count + program.row_count, VARIABLE)
         self._duals = np.zeros(program.row_count)
         slacks = self._variables[program.column_count :]
@@ -59,7 +60,7 @@ class Simplex:
     def set_cost(self, cost: Floats, has_ties: bool = True) -> None:
         self._variables["cost"][: len(cost)], self._variables["no_gain"] = cost, _NO_GAIN
         if self._fleet and has_ties:
-            self._variables["no_gain"][self._fleet.columns] = _NO_GAIN_IN_A_FLEET * self._fleet.step_h
+            self._variables["no_gain"][self._fleet.columns] = self._no_gain_per_kwh * self._fleet.step_h
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
         self.lower, self.upper = lower.copy(), upper.copy()
