@@ -18,7 +18,6 @@ from gridhood.scenario.spec import GroupSpec
 
 Group = Placed[GroupSpec]
 
-MAX_BUSES = 10_000
 _INHERITED = ("source_voltage_pu", "nominal_voltage_v", "voltage_band_pu")
 
 
@@ -116,9 +115,6 @@ class _Cabling:
         return cause, choose_from(name, [one.path.rpartition("/")[2] for one in others], "neighbours")
 
     def _depth_first(self) -> list[int]:
-        if len(self._start) > MAX_BUSES:
-            cause = f"the site has {len(self._start):,} cables; the most is {MAX_BUSES:,}"
-            raise self._resolver.scenario.error(("grid",), cause, "Lower a `count`, or join cables that are in line")
         onward: dict[int, list[int]] = {}
         for bus, start in self._start.items():
             onward.setdefault(start, []).append(bus)

@@ -29,6 +29,8 @@ HISTORY_DAYS = 14
 MAX_STEPS = 1_100_000  # two years of minutes
 MAX_PARTS = 50_000
 MAX_PART_STEPS = 100_000_000
+MAX_CABLES = 10_000
+MAX_CABLE_STEPS = 50_000_000
 
 Span = tuple[int, int]  # from and to, in epoch seconds
 
@@ -62,6 +64,7 @@ class Scenario:
         self._validate(scenario_spec_with(device_plugins.specs), data)
         self._set_timeline(day, span)
         self.check_size(_count_parts(self.spec.grid))
+        self._check_cables(_count_cables(self.spec.grid))
 
     def _validate(self, keys: type[ScenarioSpec], data: dict[str, Any]) -> None:
         try:
@@ -142,6 +145,17 @@ class Scenario:
             cause = f"{parts:,} groups and devices x {steps:,} steps (history included) is over {MAX_PART_STEPS:,}"
             raise self.error(("period",), cause, "Shorten the period, lengthen the step or lower a `count`")
 
+    def _check_cables(self, cables: int) -> None:
+        """Each has its flow solved, and its series kept, in every step."""
+        if cables > MAX_CABLES:
+            cause = f"the site has {cables:,} cables; the most is {MAX_CABLES:,}"
+            raise self.error(("grid",), cause, "Lower a `count`, or join cables that are in line")
+        if cables * self.timeline.steps > MAX_CABLE_STEPS:
+            cause = f"{cables:,} cables x {self.timeline.steps:,} steps is over {MAX_CABLE_STEPS:,}"
+            raise self.error(
+                ("period",), cause, "Shorten the period, lengthen the step or join cables that are in line"
+            )
+
     def _timeline_over(self, span: Span) -> Timeline:
         steps = self.spec.period or self.spec.schedule
         assert steps
@@ -189,6 +203,10 @@ def load_scenario(path: str | PathLike[str]) -> Scenario:
 def _count_parts(group: GroupSpec) -> int:
     inside = sum(1 if device.count is None else device.count for device in group.devices)
     return (1 if group.count is None else group.count) * (1 + inside + sum(map(_count_parts, group.groups)))
+
+
+def _count_cables(group: GroupSpec) -> int:
+    return (1 if group.count is None else group.count) * (bool(group.cable) + sum(map(_count_cables, group.groups)))
 
 
 def file_names(value: Any) -> Iterator[str]:

@@ -32,6 +32,10 @@ _BYTES_PER_PART = 16_000
 _BYTES_PER_STEP = 400
 _BYTES_PER_COLUMN = 1000
 _LONG_FROM_COLUMNS = 120_000
+# A network's solver with one batch of flows, each bus's series while a result is written, and its figures in a day.
+_FLOW_BYTES, _BYTES_PER_BUS, _BYTES_PER_BUS_STEP = 80 * _MB, 40_000, 400
+# On a network a plan has work tables, up to ten times the entries, and several solves.
+_FLOW_PLAN_BYTES, _FLOW_BYTES_PER_COLUMN, _FLOW_EFFORT = 50 * _MB, 1500, 3
 # Planners that solve many programs for one plan, in multiples of one program's time.
 _EFFORT = {"hierarchical": 20, "bilevel": 4, "stochastic": 4}
 
@@ -47,6 +51,8 @@ class Size:
     series: int = 0
     columns_per_step: float = 0
     """Of a plan's linear program."""
+    buses: int = 0
+    """Of its network."""
 
     @classmethod
     def of(cls, scenario: Scenario, controllers: int = 1, reading_mb: float = 0) -> Self:
@@ -61,8 +67,10 @@ class Size:
             + counts["parts"] * _BYTES_PER_PART
             + steps * _BYTES_PER_STEP
         )
+        if buses := int(counts["buses"]):
+            site_bytes += _FLOW_BYTES + buses * (_BYTES_PER_BUS + steps_per_day * _BYTES_PER_BUS_STEP)
         columns = counts["columns_per_step"] + 2 * max(counts["meters"], 1)
-        return cls(round(site_bytes / _MB, 1), round(reading_mb, 1), series, columns)
+        return cls(round(site_bytes / _MB, 1), round(reading_mb, 1), series, columns, buses)
 
     @property
     def preparing_mb(self) -> float:
@@ -71,6 +79,8 @@ class Size:
     def plan_mb(self, plan_steps: int) -> float:
         """With the site's inputs, which a solver holds once."""
         program_bytes = plan_steps * (self.columns_per_step * _BYTES_PER_COLUMN + self.series * _BYTES_PER_VALUE)
+        if self.buses:
+            program_bytes += _FLOW_PLAN_BYTES + plan_steps * self.columns_per_step * _FLOW_BYTES_PER_COLUMN
         return self.site_mb / 2 + program_bytes / _MB
 
     def plan_steps(self, horizon: str, steps: int, step_s: int) -> int:
@@ -83,7 +93,8 @@ class Size:
 
     def is_long(self, plan_steps: int, controller_type: str = "optimal") -> bool:
         """Whether one plan is likely to take over a second or two."""
-        return self.columns_per_step * plan_steps * _EFFORT.get(controller_type, 1) > _LONG_FROM_COLUMNS
+        effort = _EFFORT.get(controller_type, 1) * (_FLOW_EFFORT if self.buses else 1)
+        return (self.columns_per_step * effort + self.buses) * plan_steps > _LONG_FROM_COLUMNS
 
     def largest_plan_mb(self, controllers: Sequence[ControllerSpec], steps: int, step_s: int) -> float:
         plans = [self.plan_steps(one.horizon, steps, step_s) for one in controllers if one.plans]
@@ -91,9 +102,11 @@ class Size:
 
 
 def _count(group: GroupSpec) -> dict[str, float]:
-    """The parts, the meters and the devices' footprints in a group, with every `count` applied."""
+    """The parts, the meters, the buses and the devices' footprints in a group, with every `count` applied."""
     is_meter = group.tariff is not None
-    inside = defaultdict[str, float](float, parts=1 + is_meter, meters=is_meter)
+    inside = defaultdict[str, float](
+        float, parts=1 + is_meter, meters=is_meter, buses=bool(group.cable or group.transformer)
+    )
     for device in group.devices:
         for name, amount in (device.footprint._asdict() | {"parts": max(device.footprint.series, 1)}).items():
             inside[name] += amount * (1 if device.count is None else device.count)
