@@ -68,7 +68,8 @@ def capacity(
 ) -> Study:
     """How many of the device or group at `grow` fit under each controller, as `summary["fits"]`.
 
-    `terms` are pool_grows, sessions_share, energy_share, curtailed_share, seeds, weeks, most, want and costs.
+    `terms` are pool_grows, panels_grow, placement, sessions_share, energy_share, curtailed_share, seeds, weeks, most,
+    want and costs.
     """
     site, names, objects = _with_controllers(scenario, controllers)
     question = checked(CapacityQuestion, grow=grow, controllers=names, **terms)

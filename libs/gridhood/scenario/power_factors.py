@@ -45,6 +45,10 @@ def reactive_power(layout: Layout, is_on_network: Bools) -> ReactivePower:
     )
 
 
+def lowest_cos_phi(rating_kw: float) -> float:
+    return _SMALL_COS_PHI if rating_kw <= _SMALL_UP_TO_KW else _LARGE_COS_PHI
+
+
 def _inverters(curved: list[_Curved], layout: Layout) -> Inverters:
     rated_kw, cos_phi = [], []
     for device, keys in curved:
@@ -55,6 +59,6 @@ def _inverters(curved: list[_Curved], layout: Layout) -> Inverters:
         if (hybrid := layout.groups[device.group].spec.inverter) and not keys.rated_kw:
             rating_kw = min(rating_kw, hybrid.max_kw)
         rated_kw.append(max(rating_kw, 1e-9))  # a study may size a device down to nothing
-        cos_phi.append(keys.cos_phi or (_SMALL_COS_PHI if rating_kw <= _SMALL_UP_TO_KW else _LARGE_COS_PHI))
+        cos_phi.append(keys.cos_phi or lowest_cos_phi(rating_kw))
     curve_pu = np.array([keys.curve_pu for _, keys in curved], float).reshape(-1, 4)
     return Inverters(numbers([one for one, _ in curved]), np.array(rated_kw, float), np.array(cos_phi, float), curve_pu)

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
 from gridhood.devices.charger.kind import CHARGER
+from gridhood.devices.charger.sessions import presence
 from gridhood.devices.parts import Role
 from gridhood.devices.registry import kind_of, spec_of
 from gridhood.scenario.inputs import Inputs
@@ -29,12 +30,15 @@ class Demand:
     @classmethod
     def of(cls, inputs: Inputs, group: int | None = None, phase: int | None = None) -> "Demand":
         """Of a group, or else of the whole site. On one `phase`, it is the power with as much on the other two."""
-        steps, devices = inputs.timeline.steps, inputs.devices
-        weight = _weights(
-            inputs, group, phase, devices.group, inputs.tree.phases.wiring if inputs.tree.phases else None
-        )
-        generates = devices.have_role(Role.GENERATION)
-        sessions = _charging(inputs, session_shares(inputs, group, phase))
+        wiring = inputs.tree.phases.wiring if inputs.tree.phases else None
+        weight = _weights(inputs, group, phase, inputs.devices.group, wiring)
+        return cls.weighted(inputs, weight, session_shares(inputs, group, phase))
+
+    @classmethod
+    def weighted(cls, inputs: Inputs, weight: Floats, session_weight: Floats) -> "Demand":
+        """With each device's and each charging session's kW counted so many times."""
+        steps, generates = inputs.timeline.steps, inputs.devices.have_role(Role.GENERATION)
+        sessions = _charging(inputs, session_weight)
         arrival, departure, charging, max_kw = sessions
         even_kw = max_kw * charging / np.maximum(departure - arrival, 1e-9)
         return cls(
@@ -60,6 +64,24 @@ class Demand:
     @property
     def consumption_kw(self) -> Floats:
         return self.fixed_kw + self.even_kw
+
+
+def habits_at(inputs: Inputs, steps: Ints) -> tuple[Floats, Ints]:
+    """On a site with a network, the power and the wiring as [device, step], with the cars charging at once."""
+    timeline, sessions, model = inputs.timeline, inputs.models[CHARGER].sessions, inputs.tree.network
+    assert model
+    power_kw, wiring = np.zeros((len(model.wiring), len(steps))), np.repeat(model.wiring[:, None], len(steps), axis=1)
+    for device, name in enumerate(inputs.devices.types):
+        if (kind := kind_of(name)) is not CHARGER and spec_of(name).has_known_habit:
+            wanted_kw = np.asarray(kind.wanted_kw(inputs.models[kind], [device], timeline))
+            power_kw[device] = inputs.period(wanted_kw)[steps] if wanted_kw.ndim else wanted_kw
+    arrival = np.maximum(sessions.arrival, 0)
+    needed = np.maximum(sessions.need_kwh, 0) / np.maximum(sessions.max_kw, 1e-9) / timeline.step_h
+    for column, step in enumerate(steps.tolist()):
+        share = presence(arrival, np.minimum(arrival + needed, sessions.actual_departure), step)
+        np.add.at(power_kw[:, column], sessions.device, share * sessions.max_kw)
+        wiring[sessions.device[share > 0], column] = sessions.wiring[share > 0]
+    return np.nan_to_num(power_kw), wiring
 
 
 def types_without_habit(inputs: Inputs, role: Role | None = None) -> list[str]:

@@ -7,7 +7,7 @@ import copy
 import json
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -15,6 +15,7 @@ from gridhood.core.document import Document
 from gridhood.core.errors import InputError
 from gridhood.core.faults import choose_from
 from gridhood.core.files import Files
+from gridhood.network.electrical.keys import PREVIOUS
 from gridhood.network.phases import PHASE_NAMES
 from gridhood.scenario.loading import Scenario, parse_scenario
 from gridhood.scenario.models import apply_models
@@ -26,6 +27,7 @@ BATTERY_HOURS = 2
 Node = dict[str, Any]
 
 _NAME = "the study's variant of the scenario"
+_NO_SERIES = ("profile_kw", "levels_kw", "months", "voltage_band_pu", "curve_pu", "tap_range")
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -110,10 +112,16 @@ def add_device(group: Node, device: Node) -> Node:
 
 
 def write_out(document: Node, device_type: str, devices_too: bool = False) -> None:
-    """Replace `count` by the copies, in each group that holds such a device. Paths, and so draws, stay the same."""
+    """Replace `count` by the copies, in each group that holds such a device."""
 
     def holds(part: Node) -> bool:
         return part.get("type") == device_type or any(map(holds, [*part.get("devices", []), *part.get("groups", [])]))
+
+    write_out_where(document, lambda _, part: holds(part) and ("type" not in part or devices_too))
+
+
+def write_out_where(document: Node, is_chosen: Callable[[str, Node], bool]) -> None:
+    """Replace `count` by the copies, in the parts chosen by path and keys. Paths, and so draws, stay the same."""
 
     def turned(part: Node, turn: int) -> Node:
         if isinstance(phases := part.get("phases"), str):
@@ -124,12 +132,13 @@ def write_out(document: Node, device_type: str, devices_too: bool = False) -> No
         return part
 
     def spread(part: Node, path: str) -> list[Node]:
-        if part.get("count") is None or not holds(part) or ("type" in part and not devices_too):
+        if part.get("count") is None or not is_chosen(path, part):
             return [part]
         include_copies(document, path, [f"-{n + 1}" for n in range(part["count"])])
         written = [copy.deepcopy(part) | {"id": f"{part['id']}-{n + 1}", "count": None} for n in range(part["count"])]
         for number, one in enumerate(written, part.get("copy_number") or 1):
             one["copy_number"] = number
+        chain_copies(written)
         return written if makes_several(part) else [turned(one, turn) for turn, one in enumerate(written)]
 
     def visit(group: Node, path: str) -> None:
@@ -139,6 +148,13 @@ def write_out(document: Node, device_type: str, devices_too: bool = False) -> No
             visit(inner, f"{path}/{inner['id']}")
 
     visit(document["grid"], str(document["grid"]["id"]))
+
+
+def chain_copies(written: list[Node]) -> None:
+    """Where copies that are written out have `from: previous`, let each name the one before it."""
+    for before, group in zip([None, *written], written, strict=False):
+        if (group.get("cable") or {}).get("from") == PREVIOUS:
+            group["cable"]["from"] = before and before["id"]
 
 
 def makes_several(part: Node) -> bool:
@@ -235,7 +251,7 @@ def _place(node: Any, name: str, key: str) -> Any:
 def is_by_step(node: Any, key: str, steps: int) -> bool:
     """Whether it is a series with one value a step."""
     is_numbers = isinstance(node, list) and len(node) == steps and isinstance(node[0], int | float)
-    return is_numbers and key not in ("profile_kw", "levels_kw", "months")
+    return is_numbers and key not in _NO_SERIES
 
 
 def cut(scenario: Scenario, document: Node, first: int, stop: int) -> Node:
@@ -256,6 +272,12 @@ def cut(scenario: Scenario, document: Node, first: int, stop: int) -> Node:
     part = inside(document, "")
     part["period"] |= {"start": timeline.time(first).isoformat(), "end": timeline.time(stop).isoformat()}
     return part
+
+
+def scale_rating(device: Node, factor: float) -> None:
+    """The power to which a curve of reactive power refers goes with the device's size."""
+    if isinstance(keys := device.get("power_factor"), dict) and keys.get("rated_kw") and factor:
+        keys["rated_kw"] *= factor
 
 
 def battery(capacity_kwh: float, hours: float = BATTERY_HOURS) -> Node:

@@ -37,7 +37,7 @@ from gridhood.simulation.steps import Steps
 from gridhood.studies.editing import parsed_variant
 from gridhood.studies.fingerprints import fingerprint, own_code
 from gridhood.studies.jobs import Job
-from gridhood.studies.outcome import Outcome, outcome_of
+from gridhood.studies.outcome import Outcome, needed_columns, outcome_of
 from gridhood.studies.service_level import ServiceLevelMissed
 
 _FULL_PROGRESS_BYTES = 1000  # a run's progress is a file's size, which can be read while another process sets it
@@ -255,9 +255,8 @@ def _simulate(job: Job, files: Files, own: Any, progress_file: Path, closed: thr
         inputs = prepare(scenario, job.seed)
     choice = job.controller if own is None else own
     [(spec, planner)] = chosen_controllers(scenario, {job.controller: choice})
-    names = column_names(inputs)
-    groups = set(inputs.tree.paths)
-    rows = {name: row for row, name in enumerate(names) if name.rpartition(".")[0] in groups}
+    needed = needed_columns(inputs)
+    rows = {name: row for row, name in enumerate(column_names(inputs)) if name in needed}
     blocks: list[Floats] = []
 
     def keep(table: Floats) -> None:

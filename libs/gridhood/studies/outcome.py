@@ -14,7 +14,16 @@ from gridhood.network.surges import IN_KW, Surges
 from gridhood.results.accounts.limit_use import AT_LIMIT
 from gridhood.results.accounts.terms import SiteTerms
 from gridhood.results.recording import RunRecord
+from gridhood.results.report.network_words import network_troubles
+from gridhood.results.report.runs import Run
 from gridhood.scenario.inputs import Inputs
+from gridhood.studies.network_findings import (
+    Curtailment,
+    NetworkFinding,
+    generator_paths,
+    tight_limits,
+    worst_curtailment,
+)
 from gridhood.studies.period_end import can_catch_up
 from gridhood.studies.service_level import reach_kwh
 
@@ -52,6 +61,11 @@ class Outcome(BaseModel):
     unmet_per_kwh: float | None = None
     turned_away: int = 0
     """Of the short sessions, those that got no charger in a pool."""
+    network_troubles: list[str] = []
+    """A clause for each kind of the network's limits that was passed, the gravest first."""
+    network: list[NetworkFinding] = []
+    """The limits that were passed or reached."""
+    worst_curtailment: Curtailment | None = None
     reused: bool = False
     is_stopped: bool = False
     """It lost the service level before its end, and has no figures."""
@@ -78,8 +92,14 @@ class Outcome(BaseModel):
         return self.model_copy(update={"kpis": self.kpis | raised})
 
 
+def needed_columns(inputs: Inputs) -> set[str]:
+    """The series that an outcome may be made from."""
+    of_groups = {f"{path}.{name}" for path in inputs.tree.paths for name in ("power_kw", "l1_a", "l2_a", "l3_a")}
+    return of_groups | {f"{path}.power_kw" for path in generator_paths(inputs)}
+
+
 def outcome_of(inputs: Inputs, record: RunRecord, column: Column) -> Outcome:
-    """`column` gives a group's recorded series by name."""
+    """`column` gives each series of `needed_columns` by name."""
     terms, summary = SiteTerms.of(inputs), record.summary
     sessions = terms.sessions
     most_kwh = reach_kwh(terms)
@@ -93,6 +113,7 @@ def outcome_of(inputs: Inputs, record: RunRecord, column: Column) -> Outcome:
     warnings += [f"A run failed a check: {check['detail']}" for check in summary["checks"] if not check["passed"]]
     if summary["fallback_plans"]:
         warnings.append("Some plans failed; the site ran as under `earliest` meanwhile.")
+    run = Run(record.name, summary)
     return Outcome(
         kpis=summary["kpis"],
         warnings=warnings,
@@ -103,6 +124,9 @@ def outcome_of(inputs: Inputs, record: RunRecord, column: Column) -> Outcome:
         beyond_reach=int((sessions.wanted_kwh - most_kwh > NOTICEABLE_KWH).sum()),
         turned_away=int((is_short & (sessions.max_kw == 0)).sum()),
         stresses=_stresses(inputs, column, Surges.of(record.run_log.surges), waiting),
+        network_troubles=network_troubles(run) if run.network else [],
+        network=tight_limits(inputs, run.network),
+        worst_curtailment=worst_curtailment(inputs, column),
     )
 
 

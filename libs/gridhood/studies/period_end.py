@@ -4,10 +4,13 @@ import numpy as np
 
 from gridhood.core.arrays import Bools, Floats
 from gridhood.devices.charger.kind import CHARGER
+from gridhood.devices.parts import Role
+from gridhood.network.flow.headroom import headroom
+from gridhood.network.flow.solving import power_flow
 from gridhood.network.phases import three_phase_kw
 from gridhood.network.tree import Tree
 from gridhood.scenario.inputs import Inputs
-from gridhood.studies.demand import Demand, session_shares
+from gridhood.studies.demand import Demand, habits_at, session_shares
 
 
 def can_catch_up(inputs: Inputs, unmet_kwh: Floats) -> Bools:
@@ -37,7 +40,20 @@ def can_catch_up(inputs: Inputs, unmet_kwh: Floats) -> Bools:
                 room_kw = usable_kw - Demand.of(inputs, group, phase).fixed_kw[last_day].max()
                 if share @ even_kw > room_kw + 1e-9:
                     is_able &= share == 0
-    return is_able
+    return is_able if not tree.network or _network_carries(inputs, even_kw) else np.zeros(len(sessions), bool)
+
+
+def _network_carries(inputs: Inputs, even_kw: Floats) -> bool:
+    """Whether the flow keeps its limits with each session at this power, in the last day's step of the highest load."""
+    sessions, timeline, model = inputs.models[CHARGER].sessions, inputs.timeline, inputs.tree.working.network
+    assert model
+    first = max(timeline.steps - timeline.steps_per_day, 0)
+    step = first + int(Demand.of(inputs).fixed_kw[first:].argmax())
+    power_kw, wiring = habits_at(inputs, np.array([step]))
+    power_kw[inputs.devices.have_role(Role.GENERATION)] = power_kw[sessions.device] = 0
+    np.add.at(power_kw[:, 0], sessions.device, even_kw)
+    wiring[sessions.device[even_kw > 0], 0] = sessions.wiring[even_kw > 0]
+    return bool(headroom(power_flow(inputs.tree, power_kw, step, wiring), model.max_a).min() >= 0)
 
 
 def _lowest_limits_kw(tree: Tree, group: int, steps: slice) -> list[tuple[int | None, float]]:

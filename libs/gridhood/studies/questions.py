@@ -46,6 +46,16 @@ class FixCosts(Keys):
     """Raising one limit."""
     fuse_per_kw: NonNegative = 150
     """And for each kW by which it rises."""
+    tap: NonNegative = 500
+    """Moving one transformer's tap."""
+    reactive_per_unit: NonNegative = 150
+    """Setting one inverter to give reactive power."""
+    cable_per_m: NonNegative = 120
+    """A new cable, with its trench."""
+    transformer: NonNegative = 8000
+    """Replacing one transformer."""
+    transformer_per_kva: NonNegative = 25
+    """And for each kVA of the new one."""
 
 
 class CapacityQuestion(Keys):
@@ -53,7 +63,12 @@ class CapacityQuestion(Keys):
 
     kind: Literal["capacity"] = "capacity"
     grow: Text
-    """The path of the device or group to have more of. Panels with peak_kw and no count grow by the kW."""
+    """The path of the device or group to have more of. With `*`, as in grid/*/roof, one device in many groups."""
+    panels_grow: Literal["roofs", "kw"] | None = None
+    """Of panels with peak_kw and no count: how many groups have them, or their kW. Default: roofs where several groups
+    on a network could have them, and else kW."""
+    placement: Literal["worst", "even"] = "worst"
+    """Which groups on a network get the device first: those where it does the most harm, or some from all over."""
     pool_grows: Literal["chargers", "drivers", "both"] | None = None
     """Of a pool: its chargers (the default) or its drivers, while the other stays; or both, in today's proportion."""
     controllers: Names | None = None

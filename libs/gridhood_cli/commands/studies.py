@@ -62,6 +62,10 @@ def capacity(
     out: Out,
     controller: Controllers = None,
     pool_grows: Annotated[str | None, typer.Option(help="Of a pool: chargers (default), drivers or both.")] = None,
+    panels_grow: Annotated[
+        str | None, typer.Option(help="Of panels in many groups: roofs (default on a network) or kw.")
+    ] = None,
+    placement: Annotated[str, typer.Option(help="On a network: at the worst places first, or even.")] = "worst",
     sessions_share: Annotated[float, typer.Option(help="This share of sessions must get --energy-share.")] = 0.99,
     energy_share: Annotated[float, typer.Option(help="The share of its energy that a session must get.")] = 0.95,
     curtailed_share: Annotated[float, typer.Option(help="For generation: the most that may be curtailed.")] = 0.03,
@@ -72,7 +76,8 @@ def capacity(
     cost: Annotated[
         list[str] | None,
         typer.Option(
-            help="NAME=AMOUNT, for control, control_per_unit, rewiring_per_unit, battery_per_kwh, fuse or fuse_per_kw."
+            help="NAME=AMOUNT, for control, control_per_unit, rewiring_per_unit, battery_per_kwh, fuse, fuse_per_kw, "
+            "tap, reactive_per_unit, cable_per_m, transformer or transformer_per_kva."
         ),
     ] = None,
     server: Server = None,
@@ -87,6 +92,7 @@ def capacity(
         CapacityQuestion, grow=grow, controllers=controller or None, sessions_share=sessions_share,
         energy_share=energy_share, curtailed_share=curtailed_share, seeds=seeds, weeks=weeks, most=most, want=want,
         costs=terms_of(",".join(cost), "--cost") if cost else None, pool_grows=pool_grows,
+        panels_grow=panels_grow, placement=placement,
     )  # fmt: skip
     run_study(scenario, question, out, server, workers, fresh)
 

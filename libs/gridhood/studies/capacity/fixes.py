@@ -8,7 +8,9 @@ from typing import Any
 
 from gridhood.core.words import amount, listing
 from gridhood.network.phases import three_phase_kw
+from gridhood.studies.cables import has_network
 from gridhood.studies.capacity.growing import GrownPart
+from gridhood.studies.capacity.network_fixes import cost_of, least_upgrades
 from gridhood.studies.capacity.trials import Failure, SearchRange, Trials
 from gridhood.studies.editing import Node, add_device, battery, copies, find, makes_several, own_connections, parts
 from gridhood.studies.questions import CapacityQuestion
@@ -23,7 +25,7 @@ BATTERIES_KWH = (5, 10, 15, 20, 30, 40, 50, 75, 100, 150, 200, 300, 400, 500, 75
 class Fix:
     """One way to make room, with its cost. The fields are keys of result.json."""
 
-    fix: str  # control, phases, battery or fuse
+    fix: str  # control, phases, battery, fuse, tap, reactive, cable or transformer
     controller: str
     description: str
     cost: float | None  # None if it does not work
@@ -32,13 +34,14 @@ class Fix:
 
 
 class Fixes:
-    """Tries control, rewiring, a battery and bigger fuses for the wanted number."""
+    """Tries control, rewiring, a battery, bigger fuses and a stronger network for the wanted number."""
 
     def __init__(self, document: Node, grown: GrownPart, question: CapacityQuestion, trials: Trials) -> None:
         assert question.want
         self._document, self._grown, self._trials = document, grown, trials
         self._want, self._costs = question.want, question.costs
         self._units = 1 if grown.in_kw else self._want * (1 if grown.is_shared_out else copies(grown.above))
+        self._has_network = has_network(chain[-1] for _, chain in parts(document))
         # Only a group that exists once behind each grid connection can have its own fuse changed or take the battery.
         top = 1 if own_connections(document) else 0
         self._connections = copies(grown.above[: top + 1])
@@ -65,7 +68,12 @@ class Fixes:
         controllers = [today, best] if best != today and all(fix.cost is None for fix in fixes) else [today]
         for name in controllers:
             tell(f"phases and fuses under {name}")
-            fixes += filter(None, [self._rewiring(name), self._fuse(name)])
+            failure = self._check("today", name, self._document) if self._has_network else None
+            is_network_alone = failure and failure.network and not failure.outcome.stresses
+            fixes += filter(None, [self._rewiring(name), None if is_network_alone else self._fuse(name)])
+            if failure and failure.network:
+                tell(f"a stronger network under {name}")
+                fixes += self._network(name, failure)
         if is_managed(best) and best in controllers:
             tell("a battery")
             fixes.append(self._best_battery(best, fits, planners))
@@ -102,9 +110,18 @@ class Fixes:
     def _fix(self, kind: str, controller: str, description: str, cost: float, failure: Failure | None) -> Fix:
         return Fix(kind, controller, description, None if failure else cost, failure.reason if failure else None)
 
+    def _network(self, controller: str, failure: Failure) -> list[Fix]:
+        site, fixes = self._grown.sized(self._document, self._want), []
+        for upgrade, failed in least_upgrades(site, controller, failure, self._trials):
+            fixes.append(self._fix(upgrade.kind, controller, upgrade.words, cost_of(upgrade, self._costs), failed))
+            fixes[-1].sizes = {f"{edit.path}.{edit.key}": edit.after for edit in upgrade.edits}
+        return fixes
+
     def _rewiring(self, controller: str) -> Fix | None:
-        """None where there is no limit in amps, or the phases take turns already."""
-        if self._grown.in_kw or not any(group.get("import_limit_a") is not None for group in self._grown.above):
+        """None where there is no limit in amps and no network, or the phases take turns already."""
+        grown = self._grown
+        has_phases = has_network(grown.above) or any(group.get("import_limit_a") is not None for group in grown.above)
+        if grown.in_kw or len(grown.members) > 1 or not has_phases:
             return None
         document = copy.deepcopy(self._document)
         chain = find(document, self._grown.path, "grow")[1]

@@ -45,19 +45,32 @@ class HostingCapacity:
 
     def why(self) -> str:
         assert self.failure
+        if self.failure.outcome.network_troubles:
+            return self.failure.reason
+        held = [one.held_words() for one in self.failure.network[:1]]
         if not (stress := self.stress):
+            if held:
+                return f"{self.failure.reason}, since {held[0]}"
             if away := self.failure.outcome.turned_away:
                 return f"{self.failure.reason}; no limit is full, but {count(away, 'car')} found no free charger"
             return f"{self.failure.reason}, though no limit is full: the controller or the device itself falls short"
         state = "passed" if stress.hours_over else "full"
-        return f"{self.failure.reason}; {self.limit_words()} is {state}, mostly {_hours(stress.by_hour)}"
+        return "; ".join(
+            [self.failure.reason, f"{self.limit_words()} is {state}, mostly {_hours(stress.by_hour)}", *held]
+        )
 
     def to_json(self, timeline: Timeline) -> dict[str, Any] | None:
         if not self.failure:
             return None
         trial, stress = self.failure.trial, self.stress
-        found = {"at": 0 if self.fails_with_none else self.fits + 1, "reason": self.failure.reason, "seed": trial.seed}
+        found: dict[str, Any] = {
+            "at": 0 if self.fails_with_none else self.fits + 1,
+            "reason": self.failure.reason,
+            "seed": trial.seed,
+        }
         found |= {"start": timeline.time(trial.first).isoformat(), "end": timeline.time(trial.stop).isoformat()}
+        if self.failure.network:
+            found["network"] = self.failure.network[0].model_dump(mode="json", exclude={"headroom"})
         if not stress:
             return found | {"limit": None}
         limit = stress.model_dump(exclude={"phase"}) | {"phases": self.phases, "hours": _hours(stress.by_hour)}

@@ -1,19 +1,22 @@
 """Finds the hosting capacity: how many of something fit behind a site's limits, under each controller."""
 
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
 
 from gridhood.core.errors import InputError
 from gridhood.scenario.loading import Scenario
+from gridhood.studies.cables import has_network
 from gridhood.studies.capacity.fixes import Fixes
 from gridhood.studies.capacity.growing import GrownPart
 from gridhood.studies.capacity.hosting import HostingCapacity, without_hindsight
+from gridhood.studies.capacity.placing import WorstPlaces
 from gridhood.studies.capacity.queues import Pool
 from gridhood.studies.capacity.trials import Failure, SearchRange, Trials
 from gridhood.studies.capacity.view import CapacityFindings
 from gridhood.studies.capacity.weeks import energy_bound
-from gridhood.studies.editing import Node, editable
+from gridhood.studies.editing import Node, editable, parts
 from gridhood.studies.findings import Study, conclude
 from gridhood.studies.jobs import Dispatcher, Job
 from gridhood.studies.questions import CapacityQuestion
@@ -25,7 +28,7 @@ _SURVEYED = 20
 def check_capacity(scenario: Scenario, question: CapacityQuestion) -> tuple[Node, GrownPart]:
     document = editable(scenario)
     document.pop("billing", None)  # it may name paths that come and go, and has no bearing on what fits
-    grown = GrownPart.at(document, question.grow, question.pool_grows)
+    grown = GrownPart.at(document, question.grow, question.pool_grows, question.panels_grow)
     if grown.is_shared_out and (question.want or 0) > grown.written:
         cause = f"there are only {grown.written} groups that could have one"
         raise InputError(cause, "Want fewer, or raise their count", key="want")
@@ -37,6 +40,8 @@ def run_capacity(scenario: Scenario, question: CapacityQuestion, dispatcher: Dis
     names = list(dict.fromkeys(question.controllers or [spec.name for spec in scenario.controllers()]))
     dispatcher.announce("Reading the site", 20 * len(names))
     seeds = list(range(scenario.spec.seed, scenario.spec.seed + question.seeds))
+    if grown.is_shared_out and question.placement == "worst" and has_network(one[-1] for _, one in parts(document)):
+        grown = _placed_worst(document, grown, dispatcher, seeds[0])
     pool = Pool(grown, document, dispatcher, seeds) if grown.pool_grows else None
     top = min(question.most, grown.written) if grown.is_shared_out else question.most
     if pool:
@@ -77,10 +82,19 @@ def run_capacity(scenario: Scenario, question: CapacityQuestion, dispatcher: Dis
         capacities=capacities,
         fixes=fixes,
         queueing=pool.queueing(max(real_fits.values())) if pool else None,
+        document=document,
         outcomes=list(trials.outcomes.values()),
     )
     figures = findings.figures() | {"runs": dispatcher.runs}
     return conclude(question, findings.view(), figures, {"runs": pd.DataFrame(trials.rows.values())})
+
+
+def _placed_worst(document: Node, grown: GrownPart, dispatcher: Dispatcher, seed: int) -> GrownPart:
+    inputs = dispatcher.runner.inputs(Job(document, "uncontrolled", seed))
+    if not inputs.tree.network:  # all that has a cable has a count of 0
+        return grown
+    places = WorstPlaces.of(inputs, grown.groups(document), grown.devices_in(inputs), grown.generates)
+    return replace(grown, choose=places.chosen)
 
 
 def _search_all(

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from gridhood.core.words import NOTICEABLE_KWH, amount, count, percent
+from gridhood.scenario.inputs import Inputs
 from gridhood.scenario.loading import Scenario
 from gridhood.studies.capacity.growing import GrownPart
 from gridhood.studies.capacity.weeks import hardest_weeks, is_run_whole
 from gridhood.studies.editing import Node, cut
 from gridhood.studies.jobs import Dispatcher, Job
+from gridhood.studies.network_findings import NetworkFinding
 from gridhood.studies.outcome import Outcome
 from gridhood.studies.questions import CapacityQuestion
 from gridhood.studies.service_level import ServiceLevel
@@ -34,6 +36,7 @@ class Failure:
     trial: Trial
     outcome: Outcome
     reason: str
+    network: list[NetworkFinding]  # its limits that were passed, or else those reached that can have caused this
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,9 @@ class Trials:
     def is_managed(self, controller: str) -> bool:
         return controller not in self._unmanaged
 
+    def inputs(self, site: Node, seed: int) -> Inputs:
+        return self._dispatcher.runner.inputs(Job(site, "uncontrolled", seed))
+
     def _trials(self, search: SearchRange, position: int) -> list[Trial]:
         """The likeliest to fail comes first."""
         is_managed = self.is_managed(search.controller)
@@ -85,8 +91,7 @@ class Trials:
         if (key := (json.dumps(site), is_managed)) not in self._hardest:
             ranked = []
             for seed in self._seeds:
-                inputs = self._dispatcher.runner.inputs(Job(site, "uncontrolled", seed))
-                weeks = hardest_weeks(inputs, self._grown, self._question.weeks, is_managed)
+                weeks = hardest_weeks(self.inputs(site, seed), self._grown, self._question.weeks, is_managed)
                 ranked += [(rank, -week.excess_kw, seed, week) for rank, week in enumerate(weeks)]
             self._hardest[key] = [Trial(seed, week.first, week.stop) for *_, seed, week in sorted(ranked)]
         return self._hardest[key]
@@ -95,6 +100,8 @@ class Trials:
         question, kpi = self._question, outcome.kpi
         if outcome.is_stopped:
             return "too many sessions end short"
+        if outcome.network_troubles:
+            return outcome.network_troubles[0]
         if kpi("overload_kwh") >= NOTICEABLE_KWH:
             return f"{amount(kpi('overload_kwh'), 'kWh')} goes above a limit"
         if kpi("unserved_kwh") >= NOTICEABLE_KWH:
@@ -106,10 +113,24 @@ class Trials:
             return f"{short} of {count(sessions, 'session')} {got}"
         if kpi("flex_unmet_kwh") >= NOTICEABLE_KWH:
             return f"{amount(kpi('flex_unmet_kwh'), 'kWh')} of heat or appliance runs is not delivered"
+        return self._curtailment(outcome)
+
+    def _curtailment(self, outcome: Outcome) -> str | None:
+        if not self._grown.generates:
+            return None
+        most, kpi = self._question.curtailed_share + 1e-6, outcome.kpi
+        if (worst := outcome.worst_curtailment) and worst.share > most:
+            return f"{percent(worst.share, 1)} of the output of {worst.path} is curtailed"
         curtailed = kpi("curtailed_kwh") / max(kpi("curtailed_kwh") + kpi("generation_kwh"), 1e-9)
-        if self._grown.generates and curtailed > question.curtailed_share + 1e-6:
-            return f"{percent(curtailed, 1)} of the generation is curtailed"
-        return None
+        return f"{percent(curtailed, 1)} of the generation is curtailed" if curtailed > most else None
+
+    def _network_causes(self, outcome: Outcome, reason: str) -> list[NetworkFinding]:
+        if outcome.network_troubles or not outcome.network:
+            return [one for one in outcome.network if one.hours]
+        if outcome.kpi("overload_kwh") >= NOTICEABLE_KWH:
+            return []
+        other_end = "voltage_min" if reason == self._curtailment(outcome) else "voltage_max"
+        return [one for one in outcome.network if one.kind != other_end]
 
     def failure(self, search: SearchRange, position: int) -> Failure | None:
         """The first, in all the trials."""
@@ -145,7 +166,7 @@ class Trials:
             if not outcome.is_stopped:
                 self.outcomes[key] = outcome
             if reason:
-                return Failure(position, trial, outcome, reason)
+                return Failure(position, trial, outcome, reason, self._network_causes(outcome, reason))
         return None
 
     def highest(

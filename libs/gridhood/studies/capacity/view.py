@@ -10,6 +10,8 @@ from gridhood.core.words import MISSING, amount, count, duration, listing, numbe
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.parts import Role
 from gridhood.devices.registry import kind_of
+from gridhood.network.electrical.keys import PREVIOUS
+from gridhood.network.electrical.model import FEED_IN_CASE_PU, LOAD_CASE_PU
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
 from gridhood.scenario.loading import Scenario
@@ -19,14 +21,20 @@ from gridhood.studies.capacity.hosting import HostingCapacity, without_hindsight
 from gridhood.studies.capacity.queues import Queueing
 from gridhood.studies.capacity.weeks import is_run_whole
 from gridhood.studies.demand import types_without_habit
-from gridhood.studies.editing import devices, editable
+from gridhood.studies.editing import Node, devices, editable
 from gridhood.studies.outcome import Outcome
 from gridhood.studies.questions import CapacityQuestion, FixCosts
 from gridhood.studies.view import Curve, Plot, Section, View, notes_of
 from gridhood.studies.whole_year import is_short
 
 _ROLES = {"uncontrolled": "no control", "earliest": "load management", "optimal": "planned control"}
-_FIX_NAMES = {"control": "Control", "phases": "Rewiring", "battery": "Battery", "fuse": "Bigger fuse"}
+_FIX_NAMES = {"control": "Control", "phases": "Rewiring", "battery": "Battery", "fuse": "Bigger fuse"} | {
+    "tap": "Tap",
+    "reactive": "Reactive power",
+    "cable": "Thicker cable",
+    "transformer": "Larger transformer",
+}
+_NETWORK_COSTS = ("tap", "reactive", "cable", "transformer")
 
 
 @dataclass(frozen=True)
@@ -41,6 +49,7 @@ class CapacityFindings:
     capacities: dict[str, HostingCapacity]  # by controller, today's first
     fixes: list[Fix] | None  # None if no number is wanted
     queueing: Queueing | None  # of a pool
+    document: Node
     outcomes: list[Outcome]
 
     def figures(self) -> dict[str, Any]:
@@ -51,6 +60,11 @@ class CapacityFindings:
             "grow": self.grown.path,
             "unit": "kW" if self.grown.in_kw else "count",
             "pool": pool,
+            **(
+                {"places": {name: self._places(one.fits) for name, one in self.capacities.items()}}
+                if self._is_placed
+                else {}
+            ),
             "fits": {name: capacity.fits for name, capacity in self.capacities.items()},
             "binds": {name: capacity.to_json(self.scenario.timeline) for name, capacity in self.capacities.items()},
             "fixes": None if self.fixes is None else [asdict(fix) for fix in self.fixes],
@@ -60,6 +74,8 @@ class CapacityFindings:
     def view(self) -> View:
         scenario, currency = self.scenario, self.scenario.spec.currency
         sentences = [_answer(self.grown, self._real, self._best, _named(scenario))]
+        if self._is_stopped_by_network:
+            sentences.append(f"With one more{self._under_best}, {self._real[self._best].why()}.")
         sections = _sections(scenario.timeline, self.grown, self.capacities)
         notes = notes_of(self.outcomes, _doubts(scenario, self.inputs, self.outcomes))
         if unasked := self._unasked_planners:
@@ -69,6 +85,8 @@ class CapacityFindings:
             )
         costs = self.question.costs
         guessed = [name for name in FixCosts.model_fields if name not in costs.model_fields_set]
+        if not self.inputs.tree.network:
+            guessed = [name for name in guessed if not name.startswith(_NETWORK_COSTS)]
         wanted = self.grown.words(self.question.want or 0)
         if self.fixes is not None:
             sentences.append(_advice(wanted, next(iter(self._real)), self.fixes, currency, guessed))
@@ -89,7 +107,8 @@ class CapacityFindings:
             answer=" ".join(sentences),
             remarks=self._remarks(),
             sections=sections,
-            assumptions=_assumptions(scenario, self.question, self.grown, self.inputs, self.seeds),
+            assumptions=_assumptions(scenario, self.question, self.grown, self.inputs, self.seeds)
+            + self._network_assumptions(),
             **notes,
         )
 
@@ -102,6 +121,54 @@ class CapacityFindings:
         """Where none fits, the most capable controller has the reason that counts. Otherwise the simplest will do."""
         most = max(capacity.fits for capacity in self._real.values())
         return [name for name, capacity in self._real.items() if capacity.fits == most][0 if most else -1]
+
+    @property
+    def _is_stopped_by_network(self) -> bool:
+        best = self._real[self._best]
+        return bool(best.fits and best.failure and best.failure.network)
+
+    @property
+    def _under_best(self) -> str:
+        return f" under {self._best}" if len(self._real) > 1 else ""
+
+    @property
+    def _is_placed(self) -> bool:
+        return self.grown.is_shared_out and bool(self.inputs.tree.network)
+
+    def _places(self, number: int) -> list[str]:
+        """The groups that have the device, with that many."""
+        groups = self.grown.groups(self.document)
+        return [groups[at] for at in sorted(self.grown.kept(number))]
+
+    def _placement(self) -> str:
+        if not self._is_placed:
+            is_chained = (self.grown.part.get("cable") or {}).get("from") == PREVIOUS
+            if self.grown.part.get("cable"):
+                return (
+                    f"Each one more {'lengthens the feeder by its cable' if is_chained else 'has a cable of its own'}."
+                )
+            return f"They are all at the busbar of {self.grown.path.rpartition('/')[0]}. Another place may take fewer."
+        if self.grown.choose:
+            return (
+                "They are placed where they do the most harm, which for voltage is from the far end of the weakest "
+                "feeder. With placement even, they are spread over all the groups."
+            )
+        return "They are spread evenly over the groups. Fewer fit if they gather at the far end of a feeder."
+
+    def _network_assumptions(self) -> list[str]:
+        if not (model := self.inputs.tree.network):
+            return []
+        level = "every voltage stays in its band and no cable or transformer passes its rating, in every step"
+        if self.grown.generates:
+            level += f", and no single generator loses over {100 * self.question.curtailed_share:g}% of its output"
+        lines = [f"On the network, {level}.", "Each device keeps the phases that the scenario gives it."]
+        if not is_run_whole(self.scenario.timeline, self.question.weeks):
+            lines.append("The sunniest and the heaviest week on the network are tried too.")
+        if model.supplies.has_two_cases:
+            lines.append(
+                f"Without source_voltage_pu, load is judged at {LOAD_CASE_PU} pu and feed-in at {FEED_IN_CASE_PU} pu."
+            )
+        return lines
 
     @property
     def _planners_behind(self) -> list[ControllerSpec]:
@@ -118,8 +185,10 @@ class CapacityFindings:
 
     def _remarks(self) -> list[str]:
         real, best, remarks = self._real, self._best, []
-        if real[best].fits and real[best].failure:
+        if real[best].fits and real[best].failure and not self._is_stopped_by_network:
             remarks.append(f"With one more under {best}, {real[best].why()}.")
+        if self.inputs.tree.network:
+            remarks.append(self._placement())
         remarks += [
             f"Under {name}, the site fails even without them: {capacity.why()}."
             for name, capacity in real.items()
@@ -153,7 +222,7 @@ def _named(scenario: Scenario) -> dict[str, str]:
 def _others(scenario: Scenario, grown: GrownPart) -> list[str]:
     """The chargers, or whatever is grown, that the site has besides."""
     alike = devices(editable(scenario), grown.part["type"]) if "type" in grown.part else []
-    return [path for path, _ in alike if path != grown.path]
+    return [path for path, _ in alike if path not in grown.members]
 
 
 def _answer(grown: GrownPart, capacities: dict[str, HostingCapacity], best: str, named: dict[str, str]) -> str:
@@ -303,7 +372,7 @@ def _doubts(scenario: Scenario, inputs: Inputs, outcomes: list[Outcome]) -> list
         )
         doubts.append(f"{what}. Peaks within the hour are not seen, so fewer may fit; reserve_percent keeps a margin.")
     even = [path for path, chain in loads if not any(part.get("phases") for part in chain)]
-    if inputs.tree.phases is None:
+    if inputs.tree.phases is None and not inputs.tree.network:
         doubts.append(
             "The limits are in kW and the load data has no phases, so one phase may be overloaded before the total "
             "is. Give import_limit_a and each device's phases."

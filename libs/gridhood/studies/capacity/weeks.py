@@ -11,6 +11,7 @@ from gridhood.network.phases import three_phase_kw
 from gridhood.scenario.inputs import Inputs
 from gridhood.studies.capacity.growing import GrownPart
 from gridhood.studies.demand import Demand
+from gridhood.studies.network_limits import tightest_limits
 
 _NIGHT_H, _RUSH_H = (8, 12, 16, 24), (1, 2, 4)
 
@@ -32,7 +33,7 @@ def hardest_weeks(inputs: Inputs, grown: GrownPart, weeks: int, is_managed: bool
 
     With no control, the highest step decides. Under control, two rankings take turns: by the fullest night and by the
     fullest rush, counting only what the cars cannot charge at another time. For generation, they are by the surplus
-    of the week and of one step.
+    of the week and of one step. A network is limited both ways, so its sunniest and heaviest weeks are added.
     """
     timeline = inputs.timeline
     day, steps = timeline.steps_per_day, timeline.steps
@@ -40,22 +41,27 @@ def hardest_weeks(inputs: Inputs, grown: GrownPart, weeks: int, is_managed: bool
     firsts = list(range(noon, steps - 7 * day + 1, 7 * day))
     if steps - firsts[-1] > 8 * day:
         firsts.append(steps - 7 * day)
-    measures = [
-        _excesses_kw(timeline, demand, limit_kw, grown.generates, is_managed)
-        for demand, limit_kw in _limits(inputs, grown)
-    ]
-    rankings = [
-        sorted(
-            (Week(first, first + 7 * day, float(excess_kw[first : first + 7 * day].max())) for first in firsts),
-            key=lambda week: -round(week.excess_kw, 6),
-        )
-        for excess_kw in np.max(measures, axis=0)
-    ]
+
+    def rankings(feeds: bool) -> list[list[Week]]:
+        measures = [_excesses_kw(timeline, *limit, feeds, is_managed) for limit in _limits(inputs, grown, feeds)]
+        return [
+            sorted(
+                (Week(first, first + 7 * day, float(excess_kw[first : first + 7 * day].max())) for first in firsts),
+                key=lambda week: -round(week.excess_kw, 6),
+            )
+            for excess_kw in np.max(measures, axis=0)
+        ]
+
+    own = rankings(grown.generates)
     in_turn: dict[int, Week] = {}
-    for rank in zip(*rankings, strict=True):
+    for rank in zip(*own, strict=True):
         for week in rank:
             in_turn.setdefault(week.first, week)
-    return list(in_turn.values())[:weeks]
+    chosen = dict(list(in_turn.items())[:weeks])
+    if inputs.tree.network:
+        for ranking in [*own, *rankings(not grown.generates)]:
+            chosen.setdefault(ranking[0].first, ranking[0])
+    return list(chosen.values())
 
 
 def energy_bound(inputs: Inputs, grown: GrownPart) -> float:
@@ -64,7 +70,7 @@ def energy_bound(inputs: Inputs, grown: GrownPart) -> float:
     More drivers are not the same drivers over again, so this only tells a search where to begin.
     """
     factor = np.inf
-    for demand, limit_kw in _limits(inputs, grown):
+    for demand, limit_kw in _limits(inputs, grown, grown.generates):
         room_kw = np.maximum(limit_kw - demand.fixed_kw + demand.generation_kw, 0)
         for span in _spans(inputs.timeline, _NIGHT_H):
             needed_kw = demand.unavoidable_kw(span)
@@ -72,15 +78,18 @@ def energy_bound(inputs: Inputs, grown: GrownPart) -> float:
     return float(factor)
 
 
-def _limits(inputs: Inputs, grown: GrownPart) -> Iterator[tuple[Demand, Floats]]:
-    """Each limit above the part with its demand. A fuse is one limit for each phase."""
+def _limits(inputs: Inputs, grown: GrownPart, feeds: bool) -> Iterator[tuple[Demand, Floats]]:
+    """The network's tightest limits and each one above the part, with their demand. A fuse is one for each phase."""
     tree, phases = inputs.tree, inputs.tree.phases
-    limits = tree.export_limit_kw if grown.generates else tree.import_limit_kw
+    buses = tree.network.device_bus[grown.devices_in(inputs)] if tree.network and feeds == grown.generates else None
+    of_network = tightest_limits(inputs, feeds, buses)
+    yield from ((limit.demand, limit.limit_kw) for limit in of_network)
+    limits = tree.export_limit_kw if feeds else tree.import_limit_kw
     above = [at for at, path in enumerate(tree.paths) if grown.path.startswith(f"{path}/")]
-    for group in [at for at in above if np.isfinite(limits.lowest()[at])] or above[:1]:
+    for group in [at for at in above if np.isfinite(limits.lowest()[at])] or above[: not of_network]:
         yield Demand.of(inputs, group), _finite(limits.table[limits.row[group]])
         if phases and group in phases.limited_groups:
-            limits_a = phases.feed_limit_a if grown.generates else phases.limit_a
+            limits_a = phases.feed_limit_a if feeds else phases.limit_a
             limit_kw = three_phase_kw(limits_a.table[limits_a.row[group]], phases.is_it[group])
             for phase in range(3):
                 yield Demand.of(inputs, group, phase), _finite(limit_kw)

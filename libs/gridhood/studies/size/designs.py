@@ -17,6 +17,7 @@ from gridhood.studies.editing import (
     refuse_if_divided,
     refuse_if_metered,
     remove,
+    scale_rating,
 )
 from gridhood.studies.money import Asset, payback_years, present_value
 from gridhood.studies.outcome import Outcome
@@ -95,11 +96,13 @@ class DesignSpace:
 def _size_panels(panels: Node, size_kw: float) -> None:
     """A listed output is taken as that of one kW."""
     if (output := panels.get("power_kw")) is not None:
+        scale_rating(panels, size_kw)
         panels["power_kw"] = [one * size_kw for one in output] if isinstance(output, list) else output * size_kw
         return
     written_kw = panels.get("peak_kw") or panels.pop("area_m2", 0) * panels.pop("efficiency", 0)
     if panels.get("inverter_limit_kw") and written_kw:
         panels["inverter_limit_kw"] *= size_kw / written_kw
+    scale_rating(panels, size_kw / written_kw if written_kw else 0)
     panels["peak_kw"] = size_kw
 
 
@@ -131,6 +134,7 @@ class Appraisal:
     saving: float  # on the bill of a year, with everything new
     pv_share: float  # of that saving; it decides at whose rate the saving ages
     shortcoming: str | None
+    harms_network: bool = False  # it passes one of the network's limits further than today's site does
 
     def assets(self, energy: float = 1, equipment: float = 1, saving: float | None = None) -> list[Asset]:
         """With all energy prices, and the prices of the equipment, times a factor."""

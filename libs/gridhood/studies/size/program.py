@@ -1,7 +1,7 @@
 """A linear program that knows the future and has the sizes among its unknowns. It only proposes what to run.
 
-The site is one node, the cars are one store, and only the connection's limits count. It minimises a year's bill plus
-the yearly cost of P kW of PV and B kWh of battery. In each sampled slot t of h hours:
+The site is one node, the cars are one store, and only the connection's limits and the network's tightest count. It
+minimises a year's bill plus the yearly cost of P kW of PV and B kWh of battery. In each sampled slot t of h hours:
 
     balance     bought + overload + generated + discharge - sold - charge - cars = fixed demand
     generation  generated <= today's generation + P x output of one kW
@@ -9,11 +9,13 @@ the yearly cost of P kW of PV and B kWh of battery. In each sampled slot t of h 
     energy      stored <= today's batteries + usable x B
     battery     stored[t] = stored[t-1] + (charge x efficiency - discharge / efficiency) x h
     cars        lag[t] = lag[t-1] + (charging at once - cars) x h,  0 <= lag <= that of charging at the last moment
+    network     the weighted power of new PV, other generation, batteries and cars <= the room that fixed demand leaves
 
 The last slot comes before the first, so the stores end as they began.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +29,7 @@ from gridhood.lp.highs import Highs
 from gridhood.lp.program import Program
 from gridhood.scenario.inputs import Inputs
 from gridhood.studies.demand import Demand, types_without_habit
+from gridhood.studies.size.network import NetworkRow
 from gridhood.tariffs.peak import PeakCharge
 from gridhood.tariffs.tariff import Tariff
 from gridhood.tariffs.tiers import TieredCharge
@@ -102,7 +105,9 @@ class _Slots:
 class SizingProgram:
     """The program of one grid connection, which can be solved for several prices and bounds of the sizes."""
 
-    def __init__(self, inputs: Inputs, pv_kw: Floats, unit: Unit, limit_kw: Floats) -> None:
+    def __init__(
+        self, inputs: Inputs, pv_kw: Floats, unit: Unit, limit_kw: Floats, network: Sequence[NetworkRow] = ()
+    ) -> None:
         """`pv_kw` is the output of one kW of the panels on offer. `inputs` has that one kW, and no new battery."""
         timeline, demand = inputs.timeline, Demand.of(inputs)
         self._inputs = inputs
@@ -131,6 +136,9 @@ class SizingProgram:
         fixed_kw = slots.sample(demand.fixed_kw)
         program.pointwise("balance", *sources, *sinks, lower=fixed_kw, upper=fixed_kw)
 
+        if network:
+            new = self._add_new_generation(generated, pv_kw, generation_kw)
+            self._add_network(network, [new, generated, charge, discharge, cars], overload_per_kwh)
         self._add_counterflow([bought, discharge], [sold, charge], overload)
         self._add_netting(tariff, bought, sold, np.maximum(buy - sell, 0))
         for peak in tariff.charges:
@@ -149,6 +157,29 @@ class SizingProgram:
             "generation", (1, generated), (-slots.sample(pv_kw), size), upper=slots.sample(today_kw)
         )
         return generated
+
+    def _add_new_generation(self, generated: Ints, pv_kw: Floats, today_kw: Floats) -> Ints:
+        """The part of the generation that comes from the panels on offer."""
+        program, slots = self._program, self._slots
+        new, size = program.columns(slots.count), np.full(slots.count, self._sizes[0])
+        program.pointwise("generation", (1, new), (-slots.sample(pv_kw), size), upper=0)
+        program.pointwise("generation", (1, generated), (-1, new), lower=0, upper=slots.sample(today_kw))
+        return new
+
+    def _add_network(self, rows: Sequence[NetworkRow], columns: list[Ints], overload_per_kwh: float) -> None:
+        """Where the cars do not fit, the rest is overload. What fixed demand passes by itself is not counted."""
+        program, slots = self._program, self._slots
+        new, generated, charge, discharge, cars = columns
+        overload = program.columns(slots.count, cost=overload_per_kwh * slots.weight_h)
+        for row in rows:
+            others, of_cars = (
+                slots.sample(weighted_kw) / np.maximum(slots.sample(plain_kw), 1e-6)
+                for weighted_kw, plain_kw in (row.generation_kw, row.cars_kw)
+            )
+            drawn: list[tuple[Floats | float, Ints]] = [(others - row.pv, new), (-others, generated), (of_cars, cars)]
+            drawn += [(row.battery, charge), (-row.battery, discharge)]
+            terms = [(-weight if row.feeds else weight, own) for weight, own in drawn]
+            program.pointwise("network", *terms, (-1.0, overload), upper=np.maximum(slots.sample(row.room_kw), 0))
 
     def _add_battery(self, unit: Unit) -> tuple[Ints, Ints]:
         """Today's batteries and the new one as a single store. Gives the columns of charging and discharging."""

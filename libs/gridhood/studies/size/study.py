@@ -32,6 +32,7 @@ from gridhood.studies.size.designs import (
     least_overstated,
     round_step,
 )
+from gridhood.studies.size.network import network_rows
 from gridhood.studies.size.program import YEAR_H, SizingProgram, Unit, mean_use_kw, types_left_out
 from gridhood.studies.size.view import SizeFindings
 from gridhood.studies.whole_year import over_whole_years, refuse_listed
@@ -40,6 +41,7 @@ from gridhood.studies.whole_year import over_whole_years, refuse_listed
 _WORK = 10_000_000
 _FEWEST, _MOST = 3, 60  # candidates
 _BATCH = 2
+_WORSE = 0.005  # of headroom
 _ROOM = 20  # times the panels for twice the consumption, or the battery for a day of it
 
 
@@ -112,6 +114,7 @@ class _Search:
         specs = {spec.name: spec for spec in scenario.controllers(list(PRESETS)) + scenario.controllers()}
         is_closed_loop = question.controller in specs and specs[question.controller].is_closed_loop
         self._screens = is_closed_loop and affordable <= _FEWEST and not question.candidates
+        self._network_rows = network_rows(inputs, self.space.paths, self._unit_kw)
         self._programs: dict[int | None, SizingProgram] = {}
         self.appraisals: dict[Design, Appraisal] = {}
         self.ruled_out: dict[Design, Appraisal] = {}  # estimated from their runs under `bound`
@@ -142,7 +145,9 @@ class _Search:
     def _program(self, connection: int | None) -> SizingProgram:
         if connection not in self._programs:
             limit_kw = self._usable_kw(connection)
-            self._programs[connection] = SizingProgram(self._inputs, self._unit_kw, self._battery_unit(), limit_kw)
+            self._programs[connection] = SizingProgram(
+                self._inputs, self._unit_kw, self._battery_unit(), limit_kw, self._network_rows
+            )
         return self._programs[connection]
 
     def _usable_kw(self, connection: int | None) -> Floats:
@@ -251,7 +256,9 @@ class _Search:
         for design, pv_share, outcome in zip(fresh, pv_shares, self._dispatcher.run(jobs), strict=True):
             before = self.appraisals[NOTHING].outcome if self.appraisals else outcome
             saving, fault = self.saving(before, outcome), _shortcoming(before, outcome)
-            self.appraisals[design] = Appraisal(design, self._question, outcome, saving, pv_share, fault)
+            self.appraisals[design] = Appraisal(
+                design, self._question, outcome, saving, pv_share, fault, _harms_network(before, outcome)
+            )
 
     def _pv_share(self, design: Design) -> float:
         """What the program saves with the panels alone, over what it saves with both."""
@@ -264,7 +271,8 @@ class _Search:
     def ranked(self) -> list[Appraisal]:
         """One that serves the site comes before any that does not."""
         return sorted(
-            self.appraisals.values(), key=lambda one: (bool(one.shortcoming), -round(one.npv, 6), one.investment)
+            self.appraisals.values(),
+            key=lambda one: (one.harms_network, bool(one.shortcoming), -round(one.npv, 6), one.investment),
         )
 
     def refuse_endless(self, best: Design) -> None:
@@ -310,7 +318,18 @@ def _size_range(offer: Offer | None, usual: float, by_limit: float) -> tuple[flo
     return step, offer.most or max(_ROOM * usual, by_limit if math.isfinite(by_limit) else 0)
 
 
+def _harms_network(before: Outcome, after: Outcome) -> bool:
+    """Whether it passes a limit that today's site keeps, or passes one clearly further."""
+    today = {one.kind: one for one in before.network if one.hours}
+    return any(
+        one.hours and (one.kind not in today or one.headroom < today[one.kind].headroom - _WORSE)
+        for one in after.network
+    )
+
+
 def _shortcoming(before: Outcome, after: Outcome) -> str | None:
+    if after.network_troubles:
+        return after.network_troubles[0]
     if after.kpi("overload_kwh") >= NOTICEABLE_KWH:
         return f"{amount(after.kpi('overload_kwh'), 'kWh')} goes above a limit"
     if (more_kwh := after.unmet_kwh - before.unmet_kwh) > UNMET_SLACK * before.kpi("consumption_kwh"):

@@ -95,7 +95,8 @@ class SizeFindings:
         """The shown design's value and payback, and which of the designs that were tried is then best."""
         if not (shown := self.shown):
             return []
-        serving = [appraisal for appraisal in self.ranked if not appraisal.shortcoming] or self.ranked
+        serving = [appraisal for appraisal in self.ranked if not appraisal.shortcoming]
+        serving = serving or [appraisal for appraisal in self.ranked if not appraisal.harms_network]
         serving = [*serving, *self.ruled_out]
         return [
             (

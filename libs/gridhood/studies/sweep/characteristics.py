@@ -10,6 +10,7 @@ from gridhood.core.faults import choose_from
 from gridhood.core.words import listing
 from gridhood.devices.generator.kind import GENERATOR
 from gridhood.devices.parts import Role
+from gridhood.studies.cables import has_cables
 from gridhood.studies.demand import Demand, types_without_habit
 from gridhood.studies.editing import (
     LIMIT_KEYS,
@@ -23,6 +24,7 @@ from gridhood.studies.editing import (
     refuse_if_divided,
     refuse_if_metered,
     remove,
+    scale_rating,
 )
 from gridhood.studies.sweep import drivers
 from gridhood.studies.sweep.drivers import ReadInputs
@@ -81,6 +83,7 @@ class Characteristics:
         share = _number(value, 100)
         if share and not devices(document, "pv"):
             refuse_if_divided(document, "the panels would go in the root", "Add panels behind a connection")
+            _refuse_on_cables(document, "panels")
             add_device(document["grid"], {"id": "pv", "type": "pv", "peak_kw": 1})
         panels = devices(document, "pv")
         if not share:
@@ -96,6 +99,7 @@ class Characteristics:
         for path, chain in panels:
             refuse_if_metered(document, path, "pv_share")
             scale(chain[-1], ("peak_kw", "area_m2", "inverter_limit_kw", "power_kw"), share * self._mean_kw / now_kw)
+            scale_rating(chain[-1], share * self._mean_kw / now_kw)
 
     def _storage_share(self, document: Node, value: Any) -> None:
         wanted_kwh = _number(value, 100) * self._mean_kw * 24
@@ -106,10 +110,12 @@ class Characteristics:
                 _do_without(document, path, chain)
         elif not now_kwh:
             refuse_if_divided(document, "the battery would go in the root", "Add one behind a connection")
+            _refuse_on_cables(document, "batteries")
             add_device(document["grid"], battery(wanted_kwh))
         else:
             for _, chain in batteries:
                 scale(chain[-1], ("capacity_kwh", "max_charge_kw", "max_discharge_kw"), wanted_kwh / now_kwh)
+                scale_rating(chain[-1], wanted_kwh / now_kwh)
 
     def _connection_share(self, document: Node, value: Any) -> None:
         refuse_if_divided(document, "this sets the root's limit", "Vary one connection's import_limit_kw by its key")
@@ -136,6 +142,13 @@ class Characteristics:
         outermost = [chain[-1] for chain in meters if not any(group.get("tariff") for group in chain[:-1])]
         for group in outermost or own_connections(document) or [document["grid"]]:
             group["tariff"] = value
+
+
+def _refuse_on_cables(document: Node, what: str) -> None:
+    """At the busbar, where they would be added, they meet none of the cables."""
+    if has_cables(document):
+        cause = f"the site has no {what} to scale, and along its cables their place decides what they do"
+        raise InputError(cause, f"Add {what} of any size to the groups that would have them")
 
 
 def _do_without(document: Node, path: str, chain: list[Node]) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridhood.core.words import NOTICEABLE_KWH, amount, count, duration, listing, number
+from gridhood.core.words import NOTICEABLE_KWH, amount, count, duration, listing, number, some
 from gridhood.results.kpis.catalogue import CATALOGUE
 from gridhood.scenario.loading import Scenario
 from gridhood.studies.outcome import Outcome
@@ -15,6 +15,8 @@ from gridhood.studies.view import Curve, Plot, Section, View, notes_of
 
 _UNMET = ("ev_unmet_kwh", "flex_unmet_kwh", "unserved_kwh")
 _NEEDS = ("overload_kwh", *_UNMET)
+_VOLTAGES = ("voltage_min_pu", "voltage_max_pu")
+_NETWORK_HOURS = ("not_converged_h", "voltage_violation_h", "network_overload_h")
 _MOST_ROWS, _MOST_PLOTS = 200, 6
 
 
@@ -38,7 +40,7 @@ class _Figures:
 
     def text(self, name: str, setting: int, controller: int) -> str:
         mean, margin = self.mean[name][setting, controller], self.margin[name][setting, controller]
-        decimals = 3 if self.unit.endswith("/kWh") else None
+        decimals = 3 if self.unit.endswith(("/kWh", "pu")) else None
         sign = "+" if name != "mean" and mean >= NOTICEABLE_KWH else ""
         interval = f" ± {number(margin, decimals)}" if margin >= 5e-4 else ""
         return f"{sign}{number(mean, decimals)}{interval}"
@@ -58,17 +60,19 @@ def sweep_view(
         return any(abs(one.kpi(key)) >= NOTICEABLE_KWH for one in outcomes)
 
     money = ["adjusted_cost"] if occurs("cost") else []
-    keys = wanted or [*money, "peak_import_kw", *filter(occurs, _NEEDS)]
+    keys = wanted or [*money, "peak_import_kw", *filter(occurs, _NEEDS), *filter(occurs, _VOLTAGES + _NETWORK_HOURS)]
+    troubles = list(filter(occurs, _NETWORK_HOURS))
     figures = {
-        key: _Figures.of(summary, key, len(names), scenario.spec.currency) for key in dict.fromkeys([*keys, *_NEEDS])
+        key: _Figures.of(summary, key, len(names), scenario.spec.currency)
+        for key in dict.fromkeys([*keys, *_NEEDS, *troubles])
     }
     hindsight = {"bound", *(one.name for one in scenario.controllers() if one.foresight == "perfect")}
     subject = max(range(len(names)), key=lambda at: (names[at] not in hindsight, at))
     remarks = _cautions(figures[keys[0]], [figures[key] for key in _NEEDS], subject)
     for at, name in enumerate(names):
-        for key in _NEEDS:
+        for key in (*_NEEDS, *troubles):
             if short := int((figures[key].mean["mean"][:, at] >= NOTICEABLE_KWH).sum()):
-                most = amount(figures[key].mean["mean"][:, at].max(), "kWh")
+                most = amount(figures[key].mean["mean"][:, at].max(), figures[key].unit)
                 where = f"in {short} of {count(len(settings), 'setting')}, up to {most}" if settings[0] else most
                 remarks.append(f"{figures[key].label} under {name}: {where}.")
     timeline, notes = scenario.timeline, notes_of(outcomes)
@@ -87,7 +91,8 @@ def sweep_view(
         scenario=scenario.spec.name,
         answer=_serving_less(figures[keys[0]], [figures[key] for key in _UNMET], settings, names, subject)
         + _answer(figures[keys[0]], settings, names, subject)
-        + _failing([figures[key] for key in _NEEDS], settings, subject),
+        + _failing([figures[key] for key in _NEEDS], settings, subject)
+        + _beyond_network([figures[key] for key in troubles], settings, names[subject], subject),
         remarks=remarks,
         sections=[_section(figures[key], settings, names) for key in dict.fromkeys(keys)],
         assumptions=assumptions,
@@ -137,6 +142,17 @@ def _failing(needs: list[_Figures], settings: list[dict[str, Any]], subject: int
         f" In {failing} of {len(settings)} settings, energy is unmet or goes above a limit: "
         f"{'up to ' if failing > 1 else ''}{amount(lacking_kwh[worst], 'kWh')} with {_described(settings[worst])}."
     )
+
+
+def _beyond_network(troubles: list[_Figures], settings: list[dict[str, Any]], name: str, subject: int) -> str:
+    """A setting that the network does not carry is no choice, however little it costs."""
+    hours = np.nan_to_num([one.mean["mean"][:, subject] for one in troubles]).reshape(-1, len(settings))
+    failing = [_described(setting) for setting, fails in zip(settings, hours.sum(axis=0), strict=True) if fails]
+    if not failing:
+        return ""
+    where = "in every setting" if len(failing) == len(settings) else f"with {some(failing)}"
+    passed = f"a limit of the network is passed {where}" if settings[0] else "a limit of the network is passed"
+    return f" Under {name}, {passed}, for up to {duration(3600 * hours.max())}."
 
 
 def _described(setting: dict[str, Any]) -> str:

@@ -19,6 +19,18 @@ const CHARACTERISTICS = {
   v2g_share: "Share of the cars that feed back",
 };
 
+/** @type {Asked[]} */
+const NETWORK_COSTS = [
+  ["tap", "Moving a tap", "500"],
+  ["reactive_per_unit", "Reactive power, an inverter", "150"],
+  ["cable_per_m", "New cable, a metre", "120"],
+  ["transformer", "New transformer", "8000"],
+  ["transformer_per_kva", "And for each kVA", "25"],
+];
+
+/** @param {any} group @returns {boolean} */
+const hasNetwork = (group) => Boolean(group.cable || group.transformer || group.groups?.some(hasNetwork));
+
 /** @param {string | null} legend @param {Asked[]} asked @param {any} earlier */
 function numbers(legend, asked, earlier) {
   const inputs = asked.map(([key, , placeholder, scale = 1]) => {
@@ -109,7 +121,7 @@ export const FORMS = {
     const grow = select(
       parts.map((one) => [one.path, `${one.path} (${one.type})`]),
       earlier.grow ?? usual?.path,
-      showPool,
+      showChoices,
     );
     const poolGrows = select(
       [
@@ -120,10 +132,29 @@ export const FORMS = {
       earlier.pool_grows ?? "",
     );
     const pool = field("In this pool, more of", poolGrows);
-    function showPool() {
-      pool.hidden = !parts.find((one) => one.path === grow.value)?.isPool;
+    const panelsGrow = select(
+      [
+        ["", "Roofs on a network, else kW"],
+        ["roofs", "Roofs"],
+        ["kw", "kW on each roof"],
+      ],
+      earlier.panels_grow ?? "",
+    );
+    const panels = field("Of these panels, more", panelsGrow);
+    const placement = select(
+      [
+        ["worst", "Where they do the most harm"],
+        ["even", "Spread evenly"],
+      ],
+      earlier.placement ?? "worst",
+    );
+    const onNetwork = hasNetwork(site.grid);
+    function showChoices() {
+      const part = parts.find((one) => one.path === grow.value);
+      pool.hidden = !part?.isPool;
+      panels.hidden = part?.type !== "pv";
     }
-    showPool();
+    showChoices();
     const chosen = controllers(site, earlier.controllers);
     const level = numbers(
       "Service level, besides no overload",
@@ -153,6 +184,7 @@ export const FORMS = {
         ["battery_per_kwh", "Battery, a kWh", "600"],
         ["fuse", "Raising a limit", "3000"],
         ["fuse_per_kw", "And for each kW", "150"],
+        ...(onNetwork ? NETWORK_COSTS : []),
       ],
       earlier.costs,
     );
@@ -162,10 +194,21 @@ export const FORMS = {
       costs.element,
     );
     return {
-      fields: [field("Have more of", grow), pool, chosen.element, level.element, search.element, fixes],
+      fields: [
+        field("Have more of", grow),
+        pool,
+        panels,
+        ...(onNetwork ? [field("Along the cables", placement)] : []),
+        chosen.element,
+        level.element,
+        search.element,
+        fixes,
+      ],
       question: () => ({
         grow: grow.value,
         pool_grows: (!pool.hidden && poolGrows.value) || null,
+        panels_grow: (!panels.hidden && panelsGrow.value) || null,
+        placement: placement.value,
         controllers: chosen.read(),
         ...level.read(),
         ...search.read(),
