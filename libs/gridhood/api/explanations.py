@@ -24,10 +24,11 @@ def explain(
     seed: int | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Explanation:
-    """Say why a run went as it did: for a car, a device or a moment, or `about` its `limits` or its `gap` to bound.
+    """Say why a run went as it did: for a car, a device or a moment, or `about` its `limits`, `network` or `gap`.
 
-    With no arguments it explains the car that left shortest, or else the hardest moment. The controller is given as
-    for `simulate`; a controller of your own must decide from its snapshot alone, since it is asked again.
+    With no arguments it explains a voltage or cable past its limit, the car that left shortest, or else the hardest
+    moment. The controller is given as for `simulate`; a controller of your own must decide from its snapshot alone,
+    since it is asked again.
     """
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
     question = Question.checked(about=about, path=path, time=time)

@@ -18,10 +18,16 @@ from gridhood.explaining.explanation import Explanation
 from gridhood.explaining.gap import split_gap
 from gridhood.explaining.limit_value import worth_of_limits
 from gridhood.explaining.limits import DRAWS_KW, limits_of
+from gridhood.explaining.network.bounds import model_of
+from gridhood.explaining.network.fixes import FixSearch
+from gridhood.explaining.network.survey import Survey, uncurtailed_kw, with_flow
+from gridhood.explaining.network.whole_run import of_network, of_violation
 from gridhood.explaining.question import Question
+from gridhood.explaining.remedies import WHOLE_RUN_DAYS
 from gridhood.explaining.replay import Replay
 from gridhood.explaining.replayed_step import ReplayedStep
 from gridhood.explaining.sessions import SessionExplainer
+from gridhood.explaining.words import when
 from gridhood.network.phases import one_phase_kw
 from gridhood.results.ledger import group_kw
 from gridhood.scenario.inputs import Inputs
@@ -46,11 +52,57 @@ def _answer(replay: Replay, question: Question, progress: Callable[[float], None
         return split_gap(replay, progress)
     if question.about == "limits":
         _check_whole_period(replay, question, subject.group)
-        return worth_of_limits(replay, subject.group if question.path else None, progress)
+        return _with_network(replay, worth_of_limits(replay, subject.group if question.path else None, progress))
+    if question.about == "network":
+        _check_whole_period(replay, question, subject.group)
+        if not replay.inputs.tree.network:
+            cause = "the site has no cable and no transformer"
+            raise InputError(cause, "Ask about its limits, or give its groups a `cable`", key="about")
+        return of_network(replay, FixSearch(replay, Survey.of(replay)), progress)
     step = _step(replay.inputs, question)
+    asks_for_worst = bool(replay.inputs.tree.network) and question.about is None and step is None
+    survey = _survey(replay, subject.group) if asks_for_worst and subject.group is not None else None
+    if survey and survey.passed_h:
+        return _of_network(replay, subject, survey, progress) or _without_fixes(of_violation(replay, survey))
     if (session := _session_meant(replay, question, subject, step)) is not None:
         return SessionExplainer(replay, session).explain()
+    curtails = survey and survey.is_tight.any() and survey.curtailed_kw.any() and not _overload_is_worse(replay)
+    if survey and curtails and (found := _of_network(replay, subject, survey, progress)):
+        return found
     return _of_moment(replay, subject, step)
+
+
+def _survey(replay: Replay, group: int) -> Survey:
+    """Of the group's own bus, and those in it."""
+    tree = replay.inputs.tree
+    model = model_of(tree)
+    return Survey.of(replay, tree.within(group, model.group) | (np.arange(model.size) == model.group_bus[group]))
+
+
+def _of_network(
+    replay: Replay, subject: "_Subject", survey: Survey, progress: Callable[[float], None]
+) -> Explanation | None:
+    """Unasked, fixes are ranked only for the whole site over a short period, since each takes runs of all of it."""
+    timeline = replay.inputs.timeline
+    if subject.group or replay.earliest_step or timeline.steps > WHOLE_RUN_DAYS * timeline.steps_per_day:
+        return None
+    search = FixSearch(replay, survey)
+    return of_network(replay, search, progress) if search.in_the_way.any() else None
+
+
+def _with_network(replay: Replay, found: Explanation) -> Explanation:
+    """A group's limit may be worth nothing because the network is the tighter."""
+    if replay.inputs.tree.network and (survey := Survey.of(replay)).is_tight.any():
+        bound, step = survey.worst(survey.is_tight)
+        words = bound.words(replay.between(step, step + 1).flow, 0)
+        found.sentence += f" The network has limits of its own: on {when(replay.inputs.timeline, step)} {words}."
+        return _without_fixes(found)
+    return found
+
+
+def _without_fixes(found: Explanation) -> Explanation:
+    found.details.append("Ask about the network, with no path, for what would mend that.")
+    return found
 
 
 @dataclass(frozen=True)
@@ -93,18 +145,32 @@ def _of_moment(replay: Replay, subject: _Subject, step: int | None) -> Explanati
     if step is not None and not 0 <= step < timeline.steps:
         first, last = (timeline.time(edge).isoformat() for edge in (0, timeline.steps - 1))
         raise InputError("that time is not in the period", f"Give a time from {first} to {last}", key="time")
+    curtailed = _most_curtailed(replay, subject) if step is None else None
+    step = step if curtailed is None else curtailed
     chosen, group = _hardest(replay, subject.group, subject.device) if step is None else (step, subject.group)
     replayed = ReplayedStep(replay, chosen)
     found = moments.of_device(replayed, subject.device) if group is None else moments.of_group(replayed, group)
     if step is None:
         found.details.append("No time was given, so this is the moment of the largest overload, or else of the peak.")
+    if curtailed is not None:
+        found.details.append("No time was given, so this is the moment at which the most was curtailed.")
     return found
+
+
+def _most_curtailed(replay: Replay, subject: _Subject) -> int | None:
+    """The step, for a generator on a network that was curtailed at all."""
+    most_kw, step = DRAWS_KW, None
+    for steps, _ in with_flow(replay) if subject.group is None and replay.inputs.tree.network else ():
+        lost_kw = (steps.device_kw[:, subject.device] - uncurtailed_kw(replay.inputs, steps)[subject.device]).round(4)
+        if lost_kw.max() > most_kw:
+            most_kw, step = lost_kw.max(), steps.first + int(lost_kw.argmax())
+    return step
 
 
 def _check_whole_period(replay: Replay, question: Question, group: int | None) -> None:
     if question.time:
         raise InputError(f"'{question.about}' is about the whole period", "Leave out the time", key="time")
-    if group is None or (question.about == "gap" and group):
+    if group is None or (question.about != "limits" and group):
         remedy = "Leave out the path, or name a group" if question.about == "limits" else "Leave out the path"
         raise InputError(f"'{question.about}' cannot be asked of {question.path}", remedy, key="path")
     if replay.earliest_step:

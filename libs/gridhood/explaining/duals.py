@@ -36,9 +36,9 @@ class Margin:
 
 
 def margin(replay: Replay, limit: Limit) -> Margin | None:
-    """None for a period that is too large for one program, or one that the solver fails on."""
+    """None for a period that is too large for one program, one that the solver fails on, or a site with a network."""
     inputs = replay.inputs
-    if columns_per_step(inputs) * inputs.timeline.steps > MAX_COLUMNS:
+    if inputs.tree.network or columns_per_step(inputs) * inputs.timeline.steps > MAX_COLUMNS:
         return None
 
     def site_with(extra: float) -> SiteProgram:

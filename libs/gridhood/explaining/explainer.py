@@ -24,6 +24,7 @@ class DeviceExplainer:
             parts = [f"under {replayed.controller_name} it follows its own rule, whatever the price"]
             if replayed.holds_limits:
                 parts += [replayed.limit_words(limit) for limit in replayed.binding(group)[:1]]
+                parts += replayed.network_words(group)[:1]
         if readings := _channel_readings(replayed, device):
             parts.append(f"it ended the step with {listing(readings)}")
         return "; ".join(parts)

@@ -16,6 +16,7 @@ from gridhood.results.charts import styles
 from gridhood.results.charts.description import Chart, Figure, Series, StepLine, TimeAxis
 from gridhood.results.folder import result_folder
 from gridhood.results.pages.rendering import template
+from gridhood.scenario.upgrades import UpgradeKind
 
 Row = dict[str, str | float | None]
 
@@ -32,8 +33,9 @@ class Change(_Part):
     path: str
     key: str
     """The scenario key. `departure` and `energy_kwh` are those that the driver states for this session."""
-    before: float | datetime
-    after: float | datetime
+    before: int | float | datetime | dict[str, float | int | str] | None
+    after: int | float | datetime | dict[str, float | int | str]
+    """A new `cable` keeps its `from` and `length_m`, and a new `transformer` its `secondary_v` and taps."""
 
 
 class Remedy(_Part):
@@ -44,6 +46,17 @@ class Remedy(_Part):
     """What the car still lacked when the run was repeated with all of the changes."""
     checked_from: datetime
     """When that repeat began."""
+
+
+class NetworkFix(_Part):
+    """A change to the network that helps and does no harm, with the figures of a run that had it."""
+
+    fix: UpgradeKind
+    description: str
+    is_enough: bool
+    """No limit is passed any more, and at most 2% of the energy that the limits cost is still lost."""
+    changes: list[Change]
+    figures: dict[str, float]
 
 
 class ExplanationTable(_Part):
@@ -94,6 +107,8 @@ class Explanation(_Part):
     time: datetime | None = None
     figures: dict[str, float] = Field(default_factory=dict)
     remedy: Remedy | None = None
+    fixes: list[NetworkFix] = Field(default_factory=list)
+    """The best comes first."""
     table: ExplanationTable | None = None
     charts: list[ExplanationChart] = Field(default_factory=list)
     made_up: list[str] = Field(default_factory=list)

@@ -53,7 +53,11 @@ def worth_of_limits(replay: Replay, group: int | None, progress: Callable[[float
         return Explanation(about="limits", path=path, sentence=f"There is no limit at {path or 'this site'} to raise.")
     if not tried:
         fullest = f"the fullest, {uses[0].limit.name(tree)}, reached {percent(uses[0].loading)}"
-        return Explanation(about="limits", path=path, sentence=f"No limit was in the way: {fullest}.")
+        return Explanation(
+            about="limits",
+            path=path,
+            sentence=f"No limit {'of a group ' * bool(tree.network)}was in the way: {fullest}.",
+        )
     now = Performance.of(replay)
     gains, rows = list[Performance](), list[Row]()
     for use in tried:
@@ -73,7 +77,12 @@ def worth_of_limits(replay: Replay, group: int | None, progress: Callable[[float
         "for a small change, and their money is the bill, which rises when more is served.",
     ]
     if any(row["hindsight_unmet_kwh"] is None for row in rows):
-        details.append("A dash means that the whole period could not be solved as one program.")
+        why = (
+            "on a network a plan is only linearised"
+            if tree.network
+            else "the whole period could not be solved as one program"
+        )
+        details.append(f"A dash means that {why}.")
     if left := len(uses) - len(tried):
         details.append(f"Not tried: {count(left, 'limit')} that {'was' if left == 1 else 'were'} less full.")
     columns = {

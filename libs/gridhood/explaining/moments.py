@@ -10,6 +10,7 @@ from gridhood.explaining.charts import limit_chart, price_chart
 from gridhood.explaining.explainers import explainer_of
 from gridhood.explaining.explanation import Explanation, ExplanationChart, ExplanationTable, Row
 from gridhood.explaining.limits import DRAWS_KW
+from gridhood.explaining.network.bounds import causes, is_passed
 from gridhood.explaining.replayed_step import ReplayedStep
 from gridhood.explaining.words import capital, when
 from gridhood.forecasting.issues import issue_steps
@@ -44,6 +45,7 @@ def of_device(replayed: ReplayedStep, device: int) -> Explanation:
                 "Power", "kW", replayed.timeline, trace.first, {path: trace.steps.device_kw[:, device]}
             ),
             *(limit_chart(trace, limit) for limit in replayed.full(group)[:1]),
+            *(bound.chart(trace) for bound in replayed.tight(group)[:1]),
             *price_chart(trace, replayed.prices(group)),
         ],
     )
@@ -70,10 +72,16 @@ def of_group(replayed: ReplayedStep, group: int) -> Explanation:
             0, ExplanationChart.of("Power", "kW", replayed.timeline, trace.first, {path: trace.net_kw[group]})
         )
 
+    reason = _group_reason(replayed, group)
+    details += [f"{capital(words)}." for words in replayed.network_words(group) if words not in reason]
+    for bound in replayed.tight(group)[:1]:
+        details += causes(bound, trace, replayed.index)
+        charts.append(bound.chart(trace))
+
     what = f"On {when(replayed.timeline, replayed.step)} {path} {_flow(power_kw)}{_breakdown(replayed, below)}"
     return Explanation(
         about="moment",
-        sentence=f"{what}: {_group_reason(replayed, group)}.",
+        sentence=f"{what}: {reason}.",
         details=details + _plan_words(replayed) + _surprises(replayed, expected_kw, below),
         path=path,
         time=replayed.timeline.time(replayed.step),
@@ -153,15 +161,17 @@ def _breakdown(replayed: ReplayedStep, among: Bools) -> str:
 def _group_reason(replayed: ReplayedStep, group: int) -> str:
     binding, name = replayed.binding(group), replayed.controller_name
     habits = _habits(replayed, group)
-    if binding and replayed.excess(binding[0]) > DRAWS_KW:
-        passed = replayed.limit_words(binding[0])
+    full = [*(replayed.limit_words(limit) for limit in binding[:1]), *replayed.network_words(group)[:1]]
+    is_passed_here = binding and replayed.excess(binding[0]) > DRAWS_KW
+    if is_passed_here or any(is_passed(one, replayed.trace.flow, replayed.index) for one in replayed.tight(group)[:1]):
+        passed = full[0 if is_passed_here else -1]
         if replayed.holds_limits:
             return f"{passed}, since control cannot turn the rest down"
         return ", and ".join([f"{passed}, since {name} ignores limits", *habits])
     if replayed.has_plans or replayed.is_cut_off(group):
         return replayed.pressures(group)
-    if binding and replayed.holds_limits:
-        return f"{replayed.limit_words(binding[0])}, so whatever could wait was held back"
+    if full and replayed.holds_limits:
+        return f"{full[0]}, so whatever could wait was held back"
     return f"{listing(habits) or 'every device followed its own demand'}, since {name} does not heed prices"
 
 

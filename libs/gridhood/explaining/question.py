@@ -11,7 +11,7 @@ from gridhood.core.faults import faults
 from gridhood.core.keys import Keys, Moment, Text
 from gridhood.scenario.controllers import ControllerSpec
 
-About = Literal["car", "moment", "limits", "gap"]
+About = Literal["car", "moment", "limits", "gap", "network"]
 
 
 class Question(Keys):

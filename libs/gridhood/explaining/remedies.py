@@ -1,6 +1,7 @@
 """Finds the smallest change that would have filled a car, by running its session again."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,15 +10,20 @@ import numpy as np
 
 from gridhood.core.words import NOTICEABLE_KWH, listing
 from gridhood.devices.charger.kind import CHARGER
+from gridhood.devices.charger.sessions import presence
 from gridhood.explaining.explanation import Change, Remedy
 from gridhood.explaining.limits import Limit, limits_of, lowest_limit_kw, raised
+from gridhood.explaining.network.fixes import changes_of, raises_too_far
 from gridhood.explaining.replay import Replay, Trace
 from gridhood.explaining.words import plain
+from gridhood.network.flow.record import NetworkLimit
+from gridhood.network.flow.solving import power_flow
 from gridhood.network.phases import one_phase_a
 from gridhood.scenario.inputs import Inputs
+from gridhood.scenario.upgrades import Ladders, Strain, Upgrade, UpgradeKind, ladders, upgraded
 
 # A remedy for a session that begins within this many days is checked from the period's start.
-_WHOLE_RUN_DAYS = 14
+WHOLE_RUN_DAYS = 14
 _CHECKS = 4
 _FINE_BELOW_KW = 30
 _SAME_KWH = 1e-4
@@ -25,11 +31,15 @@ _SAME_KWH = 1e-4
 
 @dataclass(frozen=True)
 class Candidate:
-    """Changes to try together: higher limits, a faster charger, and a driver who states the truth."""
+    """Changes to try together: higher limits, a stronger network, a faster charger, and the truth stated."""
 
     more: dict[Limit, float] = field(default_factory=dict)
     max_kw: float | None = None  # of a faster charger
     is_stated: bool = False  # the driver states the true departure and energy
+    upgrades: dict[UpgradeKind, Upgrade] = field(default_factory=dict)
+
+    def with_upgrade(self, kind: UpgradeKind, upgrade: Upgrade | None) -> "Candidate":
+        return replace(self, upgrades={key: one for key, one in (self.upgrades | {kind: upgrade}).items() if one})
 
     def with_more(self, limit: Limit, extra: float) -> "Candidate":
         return replace(self, more={one: value for one, value in (self.more | {limit: extra}).items() if value})
@@ -57,7 +67,8 @@ class RemedySearch:
     It begins with every change at once and amply, and then takes each back as far as the car stays filled.
     """
 
-    def __init__(self, replay: Replay, trace: Trace, session: int, tightest: list[Limit]) -> None:
+    def __init__(self, replay: Replay, trace: Trace, session: int, tightest: list[Limit], network_binds: bool) -> None:
+        self.remarks: list[str] = []
         self._replay = replay
         self._trace = trace
         self._session = session
@@ -66,12 +77,17 @@ class RemedySearch:
         lineage = replay.inputs.tree.lineages[replay.inputs.models[CHARGER].sessions.group[session]]
         above = [one for one in limits_of(replay.inputs.tree, lineage) if not one.is_export]
         self._limits = [one for one in above if one not in tightest] + tightest[::-1]
+        self._ladders = self._network_ladders() if network_binds else {}
 
     def find(self) -> tuple[Remedy, str] | None:
         """With the changes in words. None if none of them helps."""
         is_stated = self._replay.controller.plans and is_misstated(self._inputs, self._session)
         faster_kw = self._faster_kw()
-        candidate = Candidate({one: self._ample(one, faster_kw or 0) for one in self._limits}, faster_kw, is_stated)
+        largest: dict[UpgradeKind, Upgrade] = {
+            kind: ladder[-1] for kind, ladder in self._ladders.items() if kind != "tap"
+        }
+        more = {one: self._ample(one, faster_kw or 0) for one in self._limits}
+        candidate = Candidate(more, faster_kw, is_stated, largest)
         if (
             candidate == Candidate()
             or (least_kwh := self._unmet_kwh(candidate)) > self._trace.unmet_kwh(self._session) - NOTICEABLE_KWH
@@ -81,6 +97,7 @@ class RemedySearch:
         def works(other: Candidate) -> bool:
             return self._unmet_kwh(other) <= least_kwh + _SAME_KWH
 
+        candidate = self._least_upgrades(candidate, works)
         for limit in self._limits:
             candidate = self._least(candidate, limit, works)
         if candidate.is_stated and works(replace(candidate, is_stated=False)):
@@ -90,6 +107,33 @@ class RemedySearch:
         if not changes:
             return None
         return Remedy(changes=changes, unmet_kwh=unmet_kwh, checked_from=self._inputs.timeline.time(since)), words
+
+    def _network_ladders(self) -> Ladders:
+        """For the limits that the car meets at full power. Inverters are no help to it."""
+        sessions, session, trace = self._inputs.models[CHARGER].sessions, self._session, self._trace
+        share = presence(
+            sessions.arrival[session], sessions.actual_departure[session], np.arange(trace.first, trace.stop)
+        )
+        power_kw, device = trace.flow.power_kw.copy(), sessions.device[session]
+        power_kw[device] = np.maximum(power_kw[device], share * sessions.max_kw[session])
+        strain = Strain.of([power_flow(self._inputs.tree, power_kw, trace.first, trace.flow.wiring)])
+        strain.headroom[NetworkLimit.HIGH_VOLTAGE] = 1
+        return ladders(self._inputs, strain)
+
+    def _least_upgrades(self, candidate: Candidate, works: Callable[[Candidate], bool]) -> Candidate:
+        """None, or else a tap that does no harm, or else the least transformer and cables."""
+        if not candidate.upgrades or works(plain_network := replace(candidate, upgrades={})):
+            return replace(candidate, upgrades={})
+        if tap := next(
+            (one for one in self._ladders.get("tap", []) if works(plain_network.with_upgrade("tap", one))), None
+        ):
+            if not (harm := raises_too_far(self._replay, tap)):
+                return plain_network.with_upgrade("tap", tap)
+            self.remarks.append(f"Not offered: {tap.words}. It would help this car, but {harm}.")
+        for kind in list(candidate.upgrades)[::-1]:
+            options = [candidate.with_upgrade(kind, one) for one in (None, *self._ladders[kind])]
+            candidate = options[bisect_left(options, True, hi=len(options) - 1, key=works)]
+        return candidate
 
     def _least(self, candidate: Candidate, limit: Limit, works: Callable[[Candidate], bool]) -> Candidate:
         """The least rise of one limit that works, with the other changes as they are."""
@@ -109,7 +153,7 @@ class RemedySearch:
     def _checked(self, candidate: Candidate, least_kwh: float) -> tuple[Candidate, float, int]:
         """A change also alters what comes before the car, so the run is repeated from its start where that is near."""
         first, timeline = self._trace.first, self._inputs.timeline
-        if first and first <= _WHOLE_RUN_DAYS * timeline.steps_per_day and not self._replay.earliest_step:
+        if first and first <= WHOLE_RUN_DAYS * timeline.steps_per_day and not self._replay.earliest_step:
             wider = candidate
             for attempt in range(_CHECKS if candidate.more else 1):
                 whole = self._replay.varied(self._applied(wider)).between(0, self._trace.stop)
@@ -136,7 +180,7 @@ class RemedySearch:
             changed["departure"] = np.where(own, sessions.actual_departure, sessions.departure)
             changed["guessed_kwh"] = np.where(own, np.nan, sessions.guessed_kwh)
         chargers = replace(self._inputs.models[CHARGER], sessions=replace(sessions, **changed))
-        return raised(self._inputs.with_model(CHARGER, chargers), candidate.more)
+        return upgraded(raised(self._inputs.with_model(CHARGER, chargers), candidate.more), candidate.upgrades.values())
 
     def _faster_kw(self) -> float | None:
         """Only where the charger is too slow, and not the car."""
@@ -170,6 +214,9 @@ class RemedySearch:
             before, path = self._before(limit), inputs.tree.paths[limit.group]
             changes.append(Change(path=path, key=limit.key, before=before, after=round(before + extra, 6)))
             words.append(f"{plain(extra, limit.unit)} more at {path} ({plain(before + extra, limit.unit)})")
+        for upgrade in candidate.upgrades.values():
+            changes += changes_of(upgrade)
+            words.append(upgrade.words)
         if candidate.max_kw:
             changes.append(Change(path=charger, key="max_kw", before=sessions.max_kw[session], after=candidate.max_kw))
             words.append(f"a charger of {plain(candidate.max_kw, 'kW')}")

@@ -15,6 +15,8 @@ from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.state import EndedSessions
 from gridhood.devices.recorded import unmet_kwh
 from gridhood.forecasting.issues import Forecasts
+from gridhood.network.flow.results import Flow
+from gridhood.network.flow.solving import power_flow
 from gridhood.results.kpis.catalogue import Kpis
 from gridhood.results.ledger import group_kw
 from gridhood.results.recording import fold_run
@@ -63,6 +65,13 @@ class Trace:
     def net_kw(self) -> Floats:
         """[group, step]."""
         return group_kw(self.inputs, self.steps)
+
+    @cached_property
+    def flow(self) -> Flow:
+        """Of a site with a network."""
+        assert self.steps.network
+        wiring = self.steps.network.wiring.T.astype(np.int64)
+        return power_flow(self.inputs.tree, self.steps.device_kw.T, self.first, wiring)
 
     def gained_kwh(self, session: int) -> float:
         """Of a session that ended in these steps."""

@@ -9,6 +9,7 @@ from gridhood.core.arrays import Bools, Floats
 from gridhood.core.words import amount, percent
 from gridhood.devices.planning import PlanningInputs
 from gridhood.explaining.limits import DRAWS_KW, Limit, limits_of
+from gridhood.explaining.network.bounds import Bound, tight_bounds
 from gridhood.explaining.replay import Replay
 from gridhood.explaining.words import import_per_kwh, phases, plain, price
 
@@ -63,6 +64,13 @@ class ReplayedStep:
         full = self.full(group) + self.full(group, export=True)
         return sorted(full, key=lambda limit: self.excess(limit) <= DRAWS_KW)
 
+    def tight(self, group: int) -> list[Bound]:
+        """The network's limits that were reached or passed, and that the group's power bears on."""
+        return tight_bounds(self.trace, self.index, group)
+
+    def network_words(self, group: int) -> list[str]:
+        return [bound.words(self.trace.flow, self.index) for bound in self.tight(group)]
+
     def excess(self, limit: Limit) -> float:
         return float(self.load(limit).max() - limit.values(self.inputs.tree)[self.step])
 
@@ -113,6 +121,7 @@ class ReplayedStep:
         if self.is_cut_off(group):
             return "there was no grid, so demand had to match the supply"
         parts = [self.limit_words(limit) for limit in (self.full(group) or self.full(group, export=True))[:1]]
+        parts += self.network_words(group)[:1]
         if (cap_kw := self.peak_cap_kw(group)) is not None:
             parts.append(f"the plan held the meter to {amount(cap_kw, 'kW')}, above which the peak charge rises")
         if self.has_plans and (words := self.price_words(group)):

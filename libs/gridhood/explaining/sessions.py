@@ -8,13 +8,15 @@ from gridhood.core.arrays import Bools, Floats
 from gridhood.core.words import NOTICEABLE_KWH, amount, count, listing
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.sessions import presence
-from gridhood.explaining.bottlenecks import bottlenecks
-from gridhood.explaining.charts import limit_chart, price_chart
+from gridhood.explaining.bottlenecks import Bottleneck, bottlenecks
+from gridhood.explaining.charts import price_chart
 from gridhood.explaining.explanation import Explanation, ExplanationChart, ExplanationTable, Remedy, Row
 from gridhood.explaining.limits import DRAWS_KW, limits_of
+from gridhood.explaining.network.bounds import PASSED, Bound
 from gridhood.explaining.remedies import RemedySearch, is_misstated, plugged_h
 from gridhood.explaining.replay import Replay
 from gridhood.explaining.words import hours, import_per_kwh, plain, price, said, spans, when
+from gridhood.network.flow.headroom import headroom
 
 _MOST_RIVALS = 20
 
@@ -77,14 +79,18 @@ class SessionExplainer:
         """The least change that helps, the end of the sentence that names it, and remarks on it."""
         if not self._sessions.max_kw[self._session]:
             return None, "", []
-        tightest = [bottleneck.limit for bottleneck in self._bottlenecks]
-        if not (found := RemedySearch(self._replay, self._trace, self._session, tightest).find()):
-            return None, "", ["Neither higher limits nor anything that the driver states would have changed that."]
+        tightest = [one.limit for one in self._bottlenecks if isinstance(one, Bottleneck)]
+        search = RemedySearch(
+            self._replay, self._trace, self._session, tightest, len(tightest) < len(self._bottlenecks)
+        )
+        if not (found := search.find()):
+            higher = "higher limits, a stronger network" if len(tightest) < len(self._bottlenecks) else "higher limits"
+            return None, "", [f"Neither {higher} nor anything that the driver states would have changed that."]
         remedy, changes = found
         is_enough = remedy.unmet_kwh < NOTICEABLE_KWH
         effect = "been enough" if is_enough else f"cut that to {amount(remedy.unmet_kwh, 'kWh')}"
         checked = f"That was checked by running again from {said(remedy.checked_from)}. Other cars may need more."
-        return remedy, f"; {changes} would have {effect}", [checked]
+        return remedy, f"; {changes} would have {effect}", [checked, *search.remarks]
 
     def _presence(self, session: int) -> Floats:
         """The share of each replayed step for which that car was there."""
@@ -153,14 +159,12 @@ class SessionExplainer:
         """The kWh that each other car drew through the tightest limit while that held this one back."""
         if not self._bottlenecks:
             return {}
-        sessions, tree, tightest = self._sessions, self._inputs.tree, self._bottlenecks[0]
-        shares_limit = self._overlapping() & tree.within(tightest.limit.group, sessions.group)
-        drawn_kwh = {}
-        for other in np.flatnonzero(shares_limit).tolist():
-            full = tightest.full
-            if tightest.limit.in_amps and tree.phases:
-                full = full[tree.phases.a_per_kw(sessions.group[[other]], sessions.wiring[[other]])[0] > 0]
-            drawn_kwh[other] = float(self._power_of(other)[full.any(axis=0)].sum() * self._timeline.step_h)
+        tightest, drawn_kwh = self._bottlenecks[0], {}
+        for other in np.flatnonzero(
+            self._overlapping() & tightest.devices(self._trace)[self._sessions.device]
+        ).tolist():
+            shared = tightest.steps_shared(self._trace, other)
+            drawn_kwh[other] = float(self._power_of(other)[shared].sum() * self._timeline.step_h)
         return {other: kwh for other, kwh in drawn_kwh.items() if other != self._session and kwh >= NOTICEABLE_KWH}
 
     def _who_took_it(self) -> list[str]:
@@ -169,8 +173,8 @@ class SessionExplainer:
             return [f"{count(int(ahead), 'priority car')} went first"]
         if rivals:
             return [f"{count(len(rivals), 'other car')} shared it"]
-        tree, devices, tightest = self._inputs.tree, self._inputs.devices, self._bottlenecks[0]
-        others = tree.within(tightest.limit.group, devices.group)
+        tightest = self._bottlenecks[0]
+        others = tightest.devices(self._trace)
         others[self._sessions.device[self._session]] = False
         mean_kw = self._trace.steps.device_kw[tightest.steps][:, others].sum(axis=1).mean()
         return [f"other loads took {amount(mean_kw, 'kW')} of it"] if mean_kw > DRAWS_KW else []
@@ -223,6 +227,14 @@ class SessionExplainer:
             excess = (load - limit.values(tree)[trace.first : trace.stop])[self._power_kw > DRAWS_KW].max(initial=0)
             if excess > DRAWS_KW and not limit.is_export:
                 passed.append(f"{limit.name(tree)} was passed by up to {amount(excess, limit.unit)}")
+        if trace.steps.network and (drawing := self._power_kw > DRAWS_KW).any():
+            by_step = np.where(drawing, headroom(trace.flow), np.inf)
+            bound = Bound.tightest(tree, by_step)
+            if (
+                by_step.min() < PASSED
+                and bound.buses[trace.flow.model.device_bus[self._sessions.device[self._session]]]
+            ):
+                passed.append(bound.words(trace.flow, int(by_step.min(axis=(0, 1, 2)).argmin())))
         return [f"While it charged, {listing(passed)}."] if passed else []
 
     def _rivals_table(self) -> ExplanationTable | None:
@@ -245,5 +257,5 @@ class SessionExplainer:
     def _charts(self) -> list[ExplanationChart]:
         trace, series = self._trace, {"This car": self._power_kw, "Its highest power": self._most_kw}
         charts = [ExplanationChart.of("The car's power", "kW", self._timeline, trace.first, series)]
-        charts += [limit_chart(trace, one.limit) for one in self._bottlenecks[:1]]
+        charts += [one.chart(trace) for one in self._bottlenecks[:1]]
         return charts + price_chart(trace, self._prices)

@@ -20,7 +20,10 @@ def explain(
     path: Annotated[str | None, typer.Option(help="A charger, another device or a group.")] = None,
     time: Annotated[str | None, typer.Option(help="A local time, such as 2025-01-14T03:00.")] = None,
     about: Annotated[
-        str | None, typer.Option(help="car, moment, limits (what one more kW is worth) or gap (to bound, by cause).")
+        str | None,
+        typer.Option(
+            help="car, moment, limits (what one more kW is worth), gap (to bound, by cause) or network (and its fixes)."
+        ),
     ] = None,
     controller: Annotated[str | None, typer.Option(help="Default: the first that plans on forecasts.")] = None,
     seed: Annotated[int | None, typer.Option(help="Use this seed in place of the scenario's.")] = None,

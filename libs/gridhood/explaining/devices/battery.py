@@ -20,6 +20,7 @@ class BatteryExplainer(DeviceExplainer):
             return f"{replayed.pressures(group)}; {balance}; {charge}"
         rule = f"under {replayed.controller_name} it stores surplus and covers demand, and {balance}"
         full = [replayed.limit_words(limit) for limit in replayed.full(group)[:1] if replayed.holds_limits]
+        full += replayed.network_words(group)[: replayed.holds_limits]
         return "; ".join([rule, *full, charge])
 
 

@@ -8,7 +8,7 @@ from gridhood.core.words import NOTICEABLE_KWH, amount, count
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.devices.charger.sessions import presence
 from gridhood.devices.planning import PlanningInputs
-from gridhood.explaining.bottlenecks import bottlenecks
+from gridhood.explaining.bottlenecks import Bottleneck, bottlenecks
 from gridhood.explaining.explainer import DeviceExplainer
 from gridhood.explaining.limits import DRAWS_KW
 from gridhood.explaining.replayed_step import ReplayedStep
@@ -40,10 +40,13 @@ class ChargerExplainer(DeviceExplainer):
         if not replayed.has_plans and not is_held_back:
             return f"under {replayed.controller_name} a car charges at full power from its arrival, and {need}"
         group = int(sessions.group[session])
-        if is_held_back and replayed.holds_limits and not replayed.full(group):
+        if is_held_back and replayed.holds_limits and not replayed.full(group) and not replayed.tight(group):
             trace = replayed.trace
             this_step = np.arange(trace.steps.count) == replayed.index
             if tight := bottlenecks(trace, session, trace.steps.device_kw[:, device], this_step):
+                if not isinstance(tight[0], Bottleneck):
+                    full = tight[0].bound.full_words(tight[0].full[:, replayed.index])
+                    return f"{full}, but for less than the charger's smallest step; {need}"
                 return (
                     f"{replayed.limit_words(tight[0].limit)}, which left less than the charger's smallest step; {need}"
                 )

@@ -1,4 +1,4 @@
-// Asks why: about a car, a device or a moment, about the limits, or about the gap to perfect foresight.
+// Asks why: about a car, a device or a moment, about the limits or the network, or about the gap to perfect foresight.
 
 import { api, apiUrl } from "../../lib/api.js";
 import { fill, h, withCode } from "../../lib/dom.js";
@@ -15,11 +15,14 @@ import { resultPage, toolbar } from "./view.js";
 const TOPICS = [
   ["", "A car or a moment"],
   ["limits", "What limits cost"],
+  ["network", "Voltage and cables"],
   ["gap", "What not knowing costs"],
 ];
 
 export default resultPage((view) => {
-  const topic = () => view.oneOf("about", ["", "limits", "gap"]);
+  const offered = TOPICS.filter(([about]) => about !== "network" || view.outline.has_network);
+  const abouts = offered.map(([about]) => about);
+  const topic = () => view.oneOf("about", abouts);
   const subject = toolbar(h("div", { class: "row fields" }, view.partChoice(view.parts), timeChoice(view)));
   const answer = h("div");
   let asking = new AbortController();
@@ -41,7 +44,7 @@ export default resultPage((view) => {
 
   ask();
   view.onChange(ask);
-  const topics = segmented("Question", TOPICS, topic(), (about) => view.set({ about: about || null }));
+  const topics = segmented("Question", offered, topic(), (about) => view.set({ about: about || null }));
   return [toolbar(topics, view.controllerChoice()), subject, answer];
 });
 

@@ -13,7 +13,7 @@ import { shortForm } from "./short-form.js";
 
 const RECENT = 6;
 // The everyday sites come before those that repeat a study.
-const FIRST_EXAMPLES = ["street", "garage", "flats", "home", "oslo-garage", "island"];
+const FIRST_EXAMPLES = ["street", "garage", "flats", "home", "rural-street", "oslo-garage", "island"];
 const rank = (/** @type {{id: string}} */ { id }) => FIRST_EXAMPLES.toReversed().indexOf(id);
 
 /** @param {import("../../lib/router.js").Page} page */

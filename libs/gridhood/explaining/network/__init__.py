@@ -1,0 +1,1 @@
+"""Explains what voltage, cables and the transformer did to a run, and what would mend it."""
