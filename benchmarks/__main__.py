@@ -34,6 +34,7 @@ def benchmarks(quick: bool) -> dict[str, Benchmark]:
         "more-cars": scaling.more_cars,
         "street-year": scaling.year,
         "power-flow": power_flow.year,
+        "network-smart": power_flow.smart,
         "capacity": studies.capacity,
         "size": studies.size,
         "sweep": studies.sweep,

@@ -1,13 +1,14 @@
-"""A year of power flows on a made-up network of 100 buses, beside pandapower's time series."""
+"""Made-up networks of 100 buses: a year of power flows beside pandapower's, and `smart` with and without them."""
 
 import json
 from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.findings import Finding, Options
+from benchmarks.findings import Finding, Options, describe
 from benchmarks.sides.serving import Figures, measured
-from benchmarks.timing import Side, alternately
+from benchmarks.sites import cabled_street, without_network
+from benchmarks.timing import Side, alternately, ours
 from gridhood.core.files import UploadedFiles
 from gridhood.interop.pandapower.exporting import export_moment
 from gridhood.network.flow.solving import power_flow
@@ -62,3 +63,22 @@ def year(options: Options) -> Iterator[Finding]:
     other_s = other["seconds"] / _WEEK_STEPS
     times = f"Gridhood {own_s * steps:.2f} s; pandapower {other_s * steps:.0f} s, scaled up from the first week"
     yield Finding("A year of power flows on 100 buses", other_s / own_s, "x as fast", 100, detail=f"{times}; {values}")
+
+
+def smart(options: Options) -> Iterator[Finding]:
+    """The first street is the one with a target. The others show what one-phase devices and batteries add."""
+    homes, rounds = (3, 1) if options.quick else (33, 3)
+    streets = {"": cabled_street(homes=homes)}
+    if not options.quick:
+        streets[", on one phase each"] = cabled_street(phases=1)
+        streets[", with roofs and batteries"] = cabled_street(roofs=True, batteries=True)
+    for name, site in streets.items():
+        sides = [ours(one, "smart", repeats=rounds) for one in (site, without_network(site))]
+        own, plain = alternately(sides, rounds, options.clock)
+        yield Finding(
+            f"A day of 99 homes whose voltage binds{name}, smart",
+            own["seconds"] / plain["seconds"],
+            "x as long as without the network",
+            at_most=None if name else 3,
+            detail=f"{describe(own)} against {describe(plain)}",
+        )

@@ -22,6 +22,7 @@ from gridhood.network.tree import Tree
 
 SIDES = (1, -1)
 _CELLS = 40_000  # of a table that is worked on at once
+_KEPT_CELLS = 1_000_000  # of the given power, which is otherwise added up again for each flow
 _MAX_SWEEPS = 40
 _MAX_ROUNDS = 200  # of Q(U)
 _ROUGH = 1.25  # a linear estimate takes the power this many times, for what the fall of the voltage adds
@@ -60,9 +61,8 @@ class PlannedFlow:
         }
         islands = tree.islands(horizon.first, horizon.stop, horizon.exact)
         self.is_supplied: Bools = ~islands[tree.ancestor[0][model.supply_group]]  # [supply, step]
-        self._given = np.flatnonzero(
-            base_kw.any(axis=1) | np.isin(np.arange(len(base_kw)), model.reactive.given_device)
-        )
+        self._given = np.union1d(np.flatnonzero(base_kw.any(axis=1)), model.reactive.given_device)
+        self._kept_power: dict[int, Phasors] = {}  # by the number of phases
         self._is_uneven = bool((model.wiring[self._given] != ALL).any())
         self.buses = buses = np.empty(model.size, BUS)
         r1, x1, r0, x0 = model.impedance_ohm.T * (1000 / model.phase_v**2)
@@ -144,22 +144,19 @@ class PlannedFlow:
 
     def _power(self, steps: Ints, terminals: Terminals, power_kw: Floats) -> tuple[Phasors, list[Floats]]:
         """All but the reactive power of Q(U), and the active power of the inverters on each curve."""
-        model, reactive, given = self.model, self.model.reactive, self._given
-        power = np.zeros((model.size, self.phases(terminals), len(steps)), complex)
-        base_kw = self.base_kw.take(steps, axis=1)
-        given_kw = base_kw[given]
-        drawing, feeding = reactive.drawing_kvar_per_kw[given, None], -reactive.feeding_kvar_per_kw[given, None]
-        kvar = given_kw * np.where(given_kw > 0, drawing, feeding)
-        if len(reactive.given_device):
-            known_steps = None if self._exact else self._first
-            kvar[given.searchsorted(reactive.given_device)] = reactive.given(self._first + steps, known_steps)
-        sweeps.add_power(model.device_bus[given], model.wiring[given, None], given_kw, kvar, power)
+        reactive, phases, all_steps = self.model.reactive, self.phases(terminals), self.base_kw.shape[1]
+        if self.model.size * phases * all_steps > _KEPT_CELLS:
+            power = self._given_power(steps, phases)
+        else:
+            if phases not in self._kept_power:
+                self._kept_power[phases] = self._given_power(np.arange(all_steps), phases)
+            power = self._kept_power[phases].take(steps, axis=2)
         own_kw = np.ascontiguousarray(power_kw[terminals.terminal] * terminals.share[:, None])
         own_kvar = own_kw * self._fixed_kvar_per_kw(terminals)
         sweeps.add_power(terminals.bus, terminals.wiring[:, None], own_kw, own_kvar, power)
         device_kw = []
         for inverters in self._inverters:
-            device_kw.append(base_kw[inverters.device])
+            device_kw.append(self.base_kw[inverters.device[:, None], steps])
             if len(inverters.device):
                 member, place = _places(inverters, terminals)
                 device_kw[-1] += sum_by(place, own_kw[member], len(inverters.device))
@@ -167,6 +164,18 @@ class PlannedFlow:
             wiring = self._wiring(reactive.by_power, terminals, power_kw)
             self._add_kvar(reactive.by_power, wiring, reactive.by_power.kvar_by_power(device_kw[0]), power)
         return power, device_kw
+
+    def _given_power(self, steps: Ints, phases: int) -> Phasors:
+        """With every column at zero, and without the reactive power of the inverters on a curve."""
+        model, reactive, given = self.model, self.model.reactive, self._given
+        power, given_kw = np.zeros((model.size, phases, len(steps)), complex), self.base_kw.take(steps, axis=1)[given]
+        drawing, feeding = reactive.drawing_kvar_per_kw[given, None], -reactive.feeding_kvar_per_kw[given, None]
+        kvar = given_kw * np.where(given_kw > 0, drawing, feeding)
+        if len(reactive.given_device):
+            known_steps = None if self._exact else self._first
+            kvar[given.searchsorted(reactive.given_device)] = reactive.given(self._first + steps, known_steps)
+        sweeps.add_power(model.device_bus[given], model.wiring[given, None], given_kw, kvar, power)
+        return power
 
     def _wiring(self, inverters: Inverters, terminals: Terminals, power_kw: Floats) -> Ints:
         """[inverter, step], or with one column: at a charger it is that of the car."""

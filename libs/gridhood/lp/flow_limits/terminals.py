@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhood.core.arrays import Bools, Floats, Ints, spans, sum_by
+from gridhood.core.arrays import Bools, Floats, Ints, sum_by
+from gridhood.core.compiled import FloatTable, FloatVector, IntVector, WrittenInts, WrittenVector, compiled
 from gridhood.lp.draws import Draw
 from gridhood.network.tree import Tree
 
@@ -48,7 +49,7 @@ class Terminals:
     def of(cls, tree: Tree, socket: Ints, feeds: Bools, stand_ins: Mapping[int, Members]) -> "Terminals":
         assert tree.network
         device = device_of(socket, tree)
-        stands_in = np.isin(device, list(stand_ins)) if stand_ins else np.zeros(len(device), bool)
+        stands_in = np.array([one in stand_ins for one in device.tolist()], bool)
         own = np.flatnonzero(~stands_in)
         parts = [(own, device[own], socket[own] // tree.size % WIRINGS, np.ones(len(own)))]
         for number in np.flatnonzero(stands_in).tolist():
@@ -71,12 +72,12 @@ class Entries:
     ) -> None:
         """`base_kw` is [device, step], with every column at zero."""
         self._steps = steps = base_kw.shape[1]
-        parts = [np.broadcast_arrays(one.cell, one.column, one.kw_per_unit, one.upper, one.socket) for one in draws]
+        parts = [np.broadcast_arrays(one.cell % steps, one.column, one.kw_per_unit, one.upper, one.socket) for one in draws]
         parts.append(_NO_ENTRIES)
         joined = [np.concatenate(part) for part in zip(*parts, strict=True)]
-        order = (joined[0] % steps).argsort(kind="stable")
-        cell, self.column, self.kw_per_unit, upper, socket = (part[order] for part in joined)
-        self.step, self._reach_kw = cell % steps, upper * self.kw_per_unit
+        order = joined[0].astype(np.min_scalar_type(steps)).argsort(kind="stable")  # small integers sort faster
+        self.step, self.column, self.kw_per_unit, upper, socket = (part[order] for part in joined)
+        self._reach_kw = upper * self.kw_per_unit
         self._edges = self.step.searchsorted(np.arange(steps + 1))
         device = device_of(socket, tree)
         is_device = (device >= 0) & (device < len(base_kw))
@@ -110,11 +111,32 @@ class Entries:
 
     def coefficients(self, step: Ints, per_kw: Floats) -> tuple[Ints, Ints, Floats]:
         """The rows, columns and values of rows in these steps, which are given as [row, terminal]."""
-        row, entry = spans(self._edges[step], self._edges[step + 1])
-        value = per_kw[row, self.terminal[entry]]
-        kept = np.flatnonzero(value)
-        entry = entry[kept]
-        return row[kept], self.column[entry], value[kept] * self.kw_per_unit[entry]
+        first, stop = self._edges[step], self._edges[step + 1]
+        places, value = np.empty((2, (stop - first).sum()), np.int64), np.empty((stop - first).sum())
+        count = _fill(first, stop, self.terminal, self.column, self.kw_per_unit, per_kw, places[0], places[1], value)
+        return places[0, :count], places[1, :count], value[:count]
 
     def _table(self, power_kw: Floats) -> Floats:
         return sum_by(self._cell, power_kw, len(self.terminals) * self._steps).reshape(-1, self._steps)
+
+
+@compiled
+def _fill(
+    first: IntVector,
+    stop: IntVector,
+    terminal: IntVector,
+    column: IntVector,
+    kw_per_unit: FloatVector,
+    per_kw: FloatTable,
+    rows: WrittenInts,
+    columns: WrittenInts,
+    values: WrittenVector,
+) -> int:
+    """Write each row's coefficients for its entries from `first` up to `stop`, and return how many are not zero."""
+    count = 0
+    for row in range(len(first)):
+        for entry in range(first[row], stop[row]):
+            rows[count], columns[count] = row, column[entry]
+            values[count] = per_kw[row, terminal[entry]] * kw_per_unit[entry]
+            count += values[count] != 0
+    return count
