@@ -15,6 +15,7 @@ from gridhood.control.site_state import SiteState
 from gridhood.core.files import UploadedFiles
 from gridhood.forecasting.issues import issued_on_demand
 from gridhood.lp.flow_limits import limits
+from gridhood.lp.flow_limits.accuracy import Accuracy
 from gridhood.lp.flow_limits.flows import PlannedFlow
 from gridhood.lp.flow_limits.sweeps import CURRENT, LOSS, PU_PER_LOADING, VOLTAGE
 from gridhood.lp.flow_limits.terminals import Terminals
@@ -224,7 +225,7 @@ def test_the_duals_name_the_place_and_what_room_is_worth_there():
 
 
 def test_a_plan_that_has_not_settled_says_so(monkeypatch):
-    monkeypatch.setattr(limits, "WITH_HINDSIGHT", limits.Accuracy(5e-5, 1, 1))
+    monkeypatch.setattr(site_program, "WITH_HINDSIGHT", Accuracy(5e-5, 1, 1))
     assert planned(inputs_of(line(charger(max_kw=50)))).plan.warnings == [site_program.UNSETTLED]
 
 

@@ -1,7 +1,7 @@
 """A program inside HiGHS. One thread and work limits, never a wall clock, so that a plan can be made again."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -43,6 +43,13 @@ class Solver(Protocol):
 
 
 SolverFor = Callable[[Program, Floats], Solver]
+
+
+class Basis(NamedTuple):
+    """HiGHS's status of each column that it holds, and of each row."""
+
+    columns: dict[int, Any]
+    rows: list[Any]
 
 
 class Highs:
@@ -148,6 +155,24 @@ class Highs:
             return bool(status == self._status.kOptimal)
         info = self._highs.getInfo()
         return bool(info.primal_solution_status == 2 and info.max_dual_infeasibility <= _UNDECIDED * _SCALE)
+
+    def basis(self) -> Basis:
+        basis = self._highs.getBasis()
+        held = np.arange(len(self.lower))[self._held].tolist()
+        return Basis(dict(zip(held, basis.col_status, strict=True)), basis.row_status)
+
+    def start_from(self, earlier: Basis) -> None:
+        """That of a program which had the first of these rows and columns."""
+        import highspy
+
+        if self._sieve:
+            was_held = np.bincount(list(earlier.columns), minlength=len(self.lower)) > 0
+            self._admit(self._sieve, self._sieve.waiting(was_held))
+        basis, status = highspy.HighsBasis(), highspy.HighsBasisStatus
+        held = np.arange(len(self.lower))[self._held].tolist()
+        basis.col_status = [earlier.columns.get(column, status.kLower) for column in held]
+        basis.row_status = earlier.rows + [status.kBasic] * (self._highs.getNumRow() - len(earlier.rows))
+        self._highs.setBasis(basis)
 
     def row_duals(self) -> Floats:
         """Of the last solution: what one more unit of each row's bound would add to the cost."""

@@ -2,24 +2,67 @@
 
 from collections.abc import Callable
 
+from gridhood.core.arrays import Floats
+from gridhood.lp.flow_limits.accuracy import GUARDED, Accuracy
+from gridhood.lp.highs import Basis, Highs, SolverFor
 from gridhood.lp.network import Network
 from gridhood.lp.program import Program
+from gridhood.lp.simplex.solver import suits
+from gridhood.lp.slicing import is_long
 from gridhood.lp.solving import Solution
+
+_SMALL = 20_000  # coefficients
 
 
 def linearised(
-    program: Program, network: Network, solve: Callable[[Program], Solution | None], is_money: bool
+    program: Program,
+    network: Network,
+    solve: Callable[[Program, SolverFor | None], Solution | None],
+    accuracy: Accuracy,
+    is_money: bool,
 ) -> Solution | None:
-    """The program keeps the rows that are added. If a later round finds no solution, the one before it stands."""
-    limits, solution = network.flow_limits, None
+    """The program keeps the rows that are added. If a later round finds no solution, the one before it stands.
+
+    `solve` is offered a solver that goes on from the last round, where that is faster than its own choice.
+    """
+    limits, solution, resuming = network.flow_limits, None, _Resuming()
     assert limits
-    limits.begin(network.connection_room_kw())
-    program.no_gain_per_kwh = limits.no_gain_per_kwh if is_money else 0.0
-    for number in range(limits.accuracy.rounds):
-        # Solving adds integers and perturbs the costs.
-        if (latest := solve(program.copy())) is None:
+    limits.begin(accuracy, network.connection_room_kw())
+    program.no_gain_per_kwh = limits.no_gain_per_kwh if is_money and accuracy is GUARDED else 0.0
+    for number in range(accuracy.rounds):
+        is_quick = suits(program) and (accuracy is GUARDED or len(program.entries()[0]) < _SMALL)
+        resumes = limits.is_used and not is_quick and not is_long(network.horizon)
+        # A copy, since solving adds integers and perturbs the costs.
+        if (latest := solve(program.copy(), resuming if resumes else None)) is None:
             break
-        solution, x = latest, latest.x[: program.column_count]
-        if not limits.refine(x, number, network.spare_both_ways_kw):
+        solution = latest
+        if not limits.refine(latest.x[: program.column_count], number, network.spare_both_ways_kw):
             break
     return solution
+
+
+class _Resuming:
+    """Makes solvers of which each starts from the first optimum of the one before."""
+
+    def __init__(self) -> None:
+        self.basis: Basis | None = None
+
+    def __call__(self, program: Program, cost: Floats) -> Highs:
+        return Highs(program, cost) if program.integers else _Resumed(program, cost, self)
+
+
+class _Resumed(Highs):
+    """Leaves its basis after the first run, when no stage has added a row or a column to it."""
+
+    def __init__(self, program: Program, cost: Floats, keeper: _Resuming) -> None:
+        super().__init__(program, cost)
+        self._keeper: _Resuming | None = keeper
+        if keeper.basis:
+            self.start_from(keeper.basis)
+
+    def run(self) -> Floats | None:
+        x = super().run()
+        if self._keeper and x is not None:
+            self._keeper.basis = self.basis()
+        self._keeper = None
+        return x

@@ -81,7 +81,7 @@ def site_for(task: Task, groups: Ints | None = None) -> tuple[SiteProgram, list[
 
 def optimise(task: Task, site: SiteProgram, goals: list[Goal], solver: SolverFor | None = None) -> Planned | None:
     """With no goals, the site's own costs are minimised."""
-    solution = site.solve(impose(site, goals) if goals else None, solver)
+    solution = site.solve(impose(site, goals) if goals else None, solver, task.is_handed_out)
     if solution is None:
         return None
     planned = Planned.of(site, solution)

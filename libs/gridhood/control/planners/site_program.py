@@ -20,6 +20,7 @@ from gridhood.devices.parts import Profiles
 from gridhood.devices.planning import Constraints, PlanningInputs, ProgramContext
 from gridhood.devices.registry import kinds_in
 from gridhood.lp.draws import Draw
+from gridhood.lp.flow_limits.accuracy import GUARDED, HANDED_OUT, WITH_HINDSIGHT
 from gridhood.lp.highs import SolverFor
 from gridhood.lp.linearising import linearised
 from gridhood.lp.meters import MeterColumns
@@ -45,6 +46,7 @@ class SiteProgram:
         """`watched` are the groups, in rising order, whose net power `net` can give. `more` adds draws of its own."""
         self.planning, self.program = planning, Program()
         self.constraints: dict[str, Constraints[Any]] = {}  # by kind
+        self._warnings: list[str] = []
         self.draws: dict[str, list[Draw]] = {}
         kinds = sorted(kinds_in(planning.known), key=attrgetter("program_order"))
         self.network = _network(planning, kinds)
@@ -97,7 +99,9 @@ class SiteProgram:
         parts = tuple((columns[at], sign) for columns, sign in whole.parts)
         return Excess(self.program, parts, whole.most_kw[at], whole.most_export_kw[at])
 
-    def solve(self, dearest_per_kwh: float | None = None, solver: SolverFor | None = None) -> Solution | None:
+    def solve(
+        self, dearest_per_kwh: float | None = None, solver: SolverFor | None = None, is_handed_out: bool = False
+    ) -> Solution | None:
         """`dearest_per_kwh` is for a program whose costs have been replaced."""
         horizon = self.planning.horizon
         effort = THOROUGH if horizon.exact else ROLLING
@@ -106,12 +110,15 @@ class SiteProgram:
         if solver:  # integers would need one solver that sees everything
             effort = replace(effort, max_integers=-1)
 
-        def solved(program: Program) -> Solution | None:
-            return solve(program, self.network, dearest_per_kwh or horizon.dearest_per_kwh, effort, solver)
+        def solved(program: Program, offered: SolverFor | None = None) -> Solution | None:
+            return solve(program, self.network, dearest_per_kwh or horizon.dearest_per_kwh, effort, solver or offered)
 
-        if self.network.flow_limits:
-            return linearised(self.program, self.network, solved, is_money=not dearest_per_kwh)
-        return solved(self.program)
+        if not (limits := self.network.flow_limits):
+            return solved(self.program)
+        accuracy = WITH_HINDSIGHT if horizon.exact else HANDED_OUT if is_handed_out else GUARDED
+        solution = linearised(self.program, self.network, solved, accuracy, is_money=not dearest_per_kwh)
+        self._warnings = [] if limits.is_kept or accuracy is GUARDED else [UNSETTLED]
+        return solution
 
     def plan(self, solution: Solution, expires: int) -> Plan:
         horizon = self.planning.horizon
@@ -124,7 +131,7 @@ class SiteProgram:
         plan = Plan(horizon.first, expires, horizon.exact, schedules, caps, gap=solution.gap, methods=methods)
         if not ((limits := self.network.flow_limits) and limits.is_used):
             return plan
-        return replace(plan.approximated(LINEARISATION, None), warnings=[] if limits.is_kept else [UNSETTLED])
+        return replace(plan.approximated(LINEARISATION, None), warnings=self._warnings)
 
     def output_kw(self, solution: Solution) -> Floats:
         """[generator, step]: the forecast less what is curtailed."""

@@ -1,18 +1,18 @@
 """A network's limits and losses in one program: linearised, checked against the flow, and linearised again."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats, Ints, sum_by
 from gridhood.lp.draws import Draw
+from gridhood.lp.flow_limits.accuracy import Accuracy
 from gridhood.lp.flow_limits.flows import SIDES, PlannedFlow
 from gridhood.lp.flow_limits.losses import LossRows
 from gridhood.lp.flow_limits.room import FlowRoom
 from gridhood.lp.flow_limits.rows import Binding, LimitRows
-from gridhood.lp.flow_limits.sweeps import VOLTAGE
+from gridhood.lp.flow_limits.sweeps import PU_PER_LOADING, VOLTAGE
 from gridhood.lp.flow_limits.terminals import WIRINGS, Entries, Members, Terminals
 from gridhood.lp.horizon import Horizon
 from gridhood.lp.program import Program
@@ -27,26 +27,12 @@ _UNSEEN_SHARE, _FEW_PRICES = 0.03, 8
 _STARTS = (0.0, 0.3)  # where the first tangents of convex losses lie, as shares of the way to the limits
 
 
-@dataclass(frozen=True)
-class Accuracy:
-    """How closely a plan follows the flow. The margin doubles with each round after the careful ones."""
-
-    margin_pu: float
-    careful_rounds: int  # in these, rows are also loosened, and losses refined for their cost
-    rounds: int
-
-
-ON_FORECASTS = Accuracy(margin_pu=1e-3, careful_rounds=1, rounds=6)
-WITH_HINDSIGHT = Accuracy(margin_pu=5e-5, careful_rounds=5, rounds=14)
-
-
 class FlowLimits:
     """Knows the devices' given power, and once it is connected the columns' too."""
 
     def __init__(self, tree: Tree, horizon: Horizon) -> None:
         assert tree.network
         self._tree, self._horizon, self._model = tree, horizon, tree.network
-        self.accuracy = WITH_HINDSIGHT if horizon.exact else ON_FORECASTS
         self._base_kw = np.zeros((len(self._model.device_bus), horizon.steps))
         self._curtailable = np.zeros(len(self._base_kw), bool)
         self.stand_ins: dict[int, Members] = {}  # by the device that a socket names
@@ -110,10 +96,11 @@ class FlowLimits:
         if (counts := counts & self._flow.is_supplied).any():
             self.losses = LossRows(program, self._horizon.step_h, self._flow, self._entries, counts, is_convex)
 
-    def begin(self, room_kw: Floats) -> None:
+    def begin(self, accuracy: Accuracy, room_kw: Floats) -> None:
         """Add the first rows. `room_kw` is by step what the groups' limits let the columns draw."""
         assert self.rows
-        self.rows.begin(self.accuracy.margin_pu)
+        self._accuracy, self._checked_kw = accuracy, None
+        self.rows.begin(accuracy)
         if not (losses := self.losses):
             return
         full_kw = self._entries.extreme_kw(1)
@@ -132,12 +119,11 @@ class FlowLimits:
         `spare_kw` gives what it leaves of the groups' limits of import and of export, as [group, step].
         """
         assert self.rows
-        accuracy, before, power_kw = self.accuracy, self._program.row_count, self._entries.power_kw(x)
-        steps, is_careful = self._entries.steered_steps, number < accuracy.careful_rounds
+        before, power_kw = self._program.row_count, self._entries.power_kw(x)
+        steps = self._entries.steered_steps[self._is_checked[self._entries.steered_steps]]
         if self._checked_kw is not None:
             steps = steps[~(np.abs(power_kw - self._checked_kw).max(axis=0, initial=0)[steps] < NOISE)]
-        margin_pu = self._margin_pu(number + 1)
-        self.is_kept = not self.rows.refine(x, steps, accuracy.margin_pu, margin_pu, is_careful).any()
+        self.is_kept = not self.rows.refine(x, steps, number).any()
         self._solved, self._checked_kw = x, power_kw.copy()
         self._checked_kw[:, self.rows.rows["step"][self.rows.rows["row"] >= before]] = np.nan
         if self.losses:
@@ -189,12 +175,15 @@ class FlowLimits:
         self, losses: LossRows, x: Floats, power_kw: Floats, number: int, spare_kw: tuple[Floats, Floats]
     ) -> None:
         """Where the true losses would pass a group's limit, and with hindsight where they would change the cost."""
-        group, is_careful = self._model.supply_group, self._horizon.exact and number < self.accuracy.careful_rounds
-        true_kw = losses.true_kw(power_kw, losses.is_steered)
-        missed_kw = (true_kw - losses.planned_kw(x)) * losses.is_steered
+        group, is_careful = self._model.supply_group, self._horizon.exact and number < self._accuracy.careful_rounds
+        is_checked = losses.is_steered & self._is_checked
+        true_kw = losses.true_kw(power_kw, is_checked)
+        missed_kw = (true_kw - losses.planned_kw(x)) * is_checked
+        # What the guard may take off, as a share of the power that the limits leave to the columns.
+        left_kw = self._accuracy.left_to_guard_pu / PU_PER_LOADING * np.abs(power_kw).sum(axis=0) + 10 * NOISE
         total_kw = self._tree.totals_of(group, missed_kw)
         imports, exports = (
-            self._tree.nearest(sign * total_kw > np.maximum(spare, 0) + 10 * NOISE)[group] >= 0
+            self._tree.nearest(sign * total_kw > np.maximum(spare, 0) + left_kw)[group] >= 0
             for sign, spare in zip(SIDES, spare_kw, strict=True)
         )
         self.is_kept &= not (imports | exports).any()
@@ -207,11 +196,12 @@ class FlowLimits:
             chosen |= is_off & ((missed_kw > 0) | ~losses.is_convex)
         losses.add(power_kw, chosen, self._loss_margin(number + 1) * (imports.astype(float) - exports))
 
-    def _margin_pu(self, number: int) -> float:
-        return float(self.accuracy.margin_pu * 2 ** max(number - self.accuracy.careful_rounds, 0))
+    @property
+    def _is_checked(self) -> Bools:
+        return np.arange(self._horizon.steps) * self._horizon.step_h < self._accuracy.checked_h
 
     def _loss_margin(self, number: int) -> float:
-        return _LOSS_MARGIN * self._margin_pu(number)
+        return _LOSS_MARGIN * (self._accuracy.margin_in(number) + self._accuracy.left_to_guard_pu)
 
     def _entries_of(self, draws: Sequence[Draw]) -> Entries:
         return Entries(self._tree, draws, self._base_kw, self._curtailable, self.stand_ins)

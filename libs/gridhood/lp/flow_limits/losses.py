@@ -70,7 +70,7 @@ class LossRows:
             is_convex, point_kw = self.is_convex[cell], power_kw.T[cell[1]]
             slopes = self._slopes(low, high, supply, place)
             per_kw, at_point = tangents(
-                entries, cell[1], slopes, point_kw, rise_kw, np.where(is_convex, np.inf, rise_kw)
+                entries, cell[1], slopes, point_kw, 0.0, rise_kw, np.where(is_convex, np.inf, rise_kw)
             )
             at_rest = np.einsum("rt,rt->r", per_kw, entries.rest_kw.T[cell[1]])
             upper = np.where(is_convex, np.maximum(at_point - rise_kw, at_rest), at_rest)

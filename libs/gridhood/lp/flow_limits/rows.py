@@ -14,6 +14,7 @@ import numpy as np
 
 from gridhood.core.arrays import Bools, Floats, Ints, first_come
 from gridhood.lp.flow_limits import sweeps
+from gridhood.lp.flow_limits.accuracy import Accuracy
 from gridhood.lp.flow_limits.feeders import feeder_of
 from gridhood.lp.flow_limits.flows import SIDES, PlannedFlow, State
 from gridhood.lp.flow_limits.sweeps import CURRENT, PU_PER_LOADING, VOLTAGE
@@ -67,9 +68,9 @@ class LimitRows:
         self.rows, self.per_kw = np.empty(0, _ROW), np.empty((0, len(entries.terminals)))
         self._new: list[tuple[np.ndarray, Floats]] = []
 
-    def begin(self, margin_pu: float) -> None:
+    def begin(self, accuracy: Accuracy) -> None:
         """Linearise where the columns reach a limit if they all rise alike."""
-        flow, entries = self._flow, self._entries
+        flow, entries, self._accuracy = self._flow, self._entries, accuracy
         for side in SIDES:
             extreme_kw = entries.extreme_kw(side)
             for steps in flow.batches(self._steps_for(side, extreme_kw), entries.terminals):
@@ -78,12 +79,14 @@ class LimitRows:
                     steps, excess = steps[near], excess.compress(near, axis=3)
                     point = _Point(side, steps, extreme_kw[:, steps], excess, self._alone(side, steps))
                     places = self._worst(excess, excess > -_NEAR_PU, one_a_feeder=True)
-                    self._add(point, self._nearer(point, places, 0.0), places, margin_pu, is_first=True)
+                    self._add(point, self._nearer(point, places, 0.0), places, accuracy.margin_pu, is_first=True)
         self._keep_new()
 
-    def refine(self, x: Floats, steps: Ints, least_margin_pu: float, margin_pu: float, may_loosen: bool) -> Bools:
-        """Check a solution in these steps, and add the rows that it lacks. Gives by step whether it passes a limit."""
-        flow, entries, rows = self._flow, self._entries, self.rows
+    def refine(self, x: Floats, steps: Ints, number: int) -> Bools:
+        """Check round `number` in these steps, and add the rows that it lacks. Gives the steps that pass a limit."""
+        flow, entries, rows, accuracy = self._flow, self._entries, self.rows, self._accuracy
+        margin_pu, left_pu = accuracy.margin_in(number + 1), accuracy.left_to_guard_pu
+        may_loosen = number < accuracy.careful_rounds
         power_kw, passes = entries.power_kw(x), np.zeros(self._horizon.steps, bool)
         is_tight, is_dropped = self.spare(x) < _TIGHT_KW, np.zeros(len(rows), bool)
         over_pu = np.append(x, 0)[rows["over"]] * rows["over_pu"]
@@ -93,15 +96,16 @@ class LimitRows:
                 own = np.flatnonzero((rows["side"] == side) & np.isin(rows["step"], part))
                 at = rows["kind"][own], rows["bus"][own], rows["phase"][own], part.searchsorted(rows["step"][own])
                 beyond_pu = state.excess[at] - over_pu[own]
-                is_loose = is_tight[own] & (beyond_pu < -_SPARE * rows["margin_pu"][own]) & may_loosen
-                is_off = state.excess.max(axis=(0, 1, 2)) > 0
+                is_loose = is_tight[own] & (beyond_pu < -_SPARE * rows["margin_pu"][own] - left_pu) & may_loosen
+                is_off = state.excess.max(axis=(0, 1, 2)) > left_pu
                 is_off[at[3][is_loose]] = True
                 if not is_off.any():
                     continue
                 alone = np.zeros_like(state.excess)
                 alone[..., is_off] = self._alone(side, part[is_off])
-                beyond = state.excess - np.maximum(alone + least_margin_pu, 0)
+                beyond = state.excess - np.maximum(alone + accuracy.margin_pu, 0)
                 beyond[at] = beyond_pu
+                beyond -= left_pu
                 passes[part] |= beyond.max(axis=(0, 1, 2)) > 0
                 loose = np.array(at)[:, is_loose]
                 places = np.unique(np.hstack([self._worst(beyond, beyond > 0, one_a_feeder=False), loose]), axis=1)
@@ -194,7 +198,9 @@ class LimitRows:
         target_pu = np.maximum(-margin_pu, alone - most_over_pu)
         slopes = self._slopes(state, places, is_first and not self._horizon.exact)
         point_kw, least_rise = point.power_kw.T[places[3]], excess - target_pu - most_over_pu
-        per_kw, at_point = tangents(self._entries, rows["step"], slopes, point_kw, least_rise)
+        per_kw, at_point = tangents(
+            self._entries, rows["step"], slopes, point_kw, self._accuracy.negligible, least_rise
+        )
         unit_pu = np.abs(per_kw).max(axis=1)
         at_rest = np.einsum("rt,rt->r", per_kw, self._entries.rest_kw.T[rows["step"]])
         upper_pu = np.maximum(target_pu - excess + at_point, at_rest - most_over_pu)

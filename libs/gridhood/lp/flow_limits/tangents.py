@@ -6,20 +6,25 @@ from gridhood.core.arrays import Floats, Ints
 from gridhood.lp.flow_limits.terminals import Entries
 from gridhood.lp.values import Values
 
-_NEGLIGIBLE = 1e-3  # of a row's largest coefficient
-
 
 def tangents(
-    entries: Entries, step: Ints, per_kw: Floats, point_kw: Floats, least_rise: Floats, most_rise: Values = np.inf
+    entries: Entries,
+    step: Ints,
+    per_kw: Floats,
+    point_kw: Floats,
+    negligible: float,
+    least_rise: Floats,
+    most_rise: Values = np.inf,
 ) -> tuple[Floats, Floats]:
     """The coefficients [row, terminal], and their products with the point's power, which has that shape too.
 
     From the terminals' rest to the point, a row must rise by between `least_rise` and `most_rise`. Where the tangent
-    does not, it is tilted about the point, along the way from the rest.
+    does not, it is tilted about the point, along the way from the rest. Coefficients below the `negligible` share of
+    a row's largest are left out.
     """
     per_kw = per_kw * (entries.reach_kw.T[step] > 0)
     size = np.abs(per_kw)
-    per_kw *= size >= _NEGLIGIBLE * size.max(axis=1, keepdims=True)
+    per_kw *= size >= negligible * size.max(axis=1, keepdims=True)
     way_kw = point_kw - entries.rest_kw.T[step]
     rise = np.einsum("rt,rt->r", per_kw, way_kw)
     lacking = np.clip(rise, least_rise, most_rise) - rise

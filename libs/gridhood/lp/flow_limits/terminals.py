@@ -72,7 +72,9 @@ class Entries:
     ) -> None:
         """`base_kw` is [device, step], with every column at zero."""
         self._steps = steps = base_kw.shape[1]
-        parts = [np.broadcast_arrays(one.cell % steps, one.column, one.kw_per_unit, one.upper, one.socket) for one in draws]
+        parts = [
+            np.broadcast_arrays(one.cell % steps, one.column, one.kw_per_unit, one.upper, one.socket) for one in draws
+        ]
         parts.append(_NO_ENTRIES)
         joined = [np.concatenate(part) for part in zip(*parts, strict=True)]
         order = joined[0].astype(np.min_scalar_type(steps)).argsort(kind="stable")  # small integers sort faster
