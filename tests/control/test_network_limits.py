@@ -33,6 +33,19 @@ BATTERY = {"id": "store", "type": "battery", "capacity_kwh": 40, "max_charge_kw"
 ROOF = {"id": "roof", "type": "pv", "power_kw": 60}
 
 
+def document(grid, end="2025-05-12T04:00", step="1h", **more):
+    return {
+        "location": {"latitude": 50, "longitude": 8, "timezone": "UTC"},
+        "period": {"start": "2025-05-12T00:00", "end": end, "step": step},
+        "tariffs": {"flat": {"import": {"per_kwh": 0.3}, "export": {"per_kwh": 0.1}}},
+        "grid": grid,
+    } | more
+
+
+def prepared(document):
+    return prepare(parse_scenario(json.dumps(document), UploadedFiles({})))
+
+
 def query(controller):
     return PlanQuery(controller=ControllerSpec.model_validate(controller))
 
@@ -234,13 +247,8 @@ def batteries_on_a_feeder(length_m, own_meters):
     store = BATTERY | {"capacity_kwh": 8, "max_charge_kw": 5, "max_discharge_kw": 5, "initial_soc": 0, "final_soc": 1}
     homes = {"id": "home", "count": 20, "cable": CHAIN | {"length_m": length_m}, "devices": [store]}
     grid = {"source_voltage_pu": 1.0, "groups": [homes | ({"tariff": "flat"} if own_meters else {})]}
-    document = {
-        "location": {"latitude": 50, "longitude": 8, "timezone": "UTC"},
-        "period": {"start": "2025-05-12T00:00", "end": "2025-05-12T04:00", "step": "1h"},
-        "tariffs": {"flat": {"import": {"per_kwh": [0.1, 0.1, 0.5, 0.5]}}},
-        "grid": grid | ({} if own_meters else {"tariff": "flat"}),
-    }
-    return prepare(parse_scenario(json.dumps(document), UploadedFiles({})))
+    prices = {"flat": {"import": {"per_kwh": [0.1, 0.1, 0.5, 0.5]}}}
+    return prepared(document(grid | ({} if own_meters else {"tariff": "flat"}), tariffs=prices))
 
 
 def test_a_pool_of_batteries_keeps_the_band_at_all_its_places():
@@ -265,3 +273,34 @@ def test_bound_is_carried_out_as_planned_beats_smart_and_claims_no_floor():
     assert bound["kpis"]["voltage_min_pu"] < 0.901
     assert bound["kpis"]["ev_unmet_kwh"] == smart["kpis"]["ev_unmet_kwh"] == 0
     assert bound["kpis"]["adjusted_cost"] < smart["kpis"]["adjusted_cost"]
+
+
+@pytest.mark.parametrize("controller", ["bound", "smart"])
+def test_each_connection_has_its_own_network(controller):
+    own = {"own_connection": True, "tariff": "flat"}
+    groups = [line(charger(max_kw=50), r=r, id=name, **own) for name, r in (("north", 0.5), ("south", 1.0))]
+    device_kw = planned(prepared(document({"groups": groups})), controller).device_kw
+    assert device_kw.mean(axis=1) == pytest.approx([AT_LOWEST_KW, AT_LOWEST_KW / 2], rel=0.02)
+
+
+def test_in_an_outage_the_network_has_no_limits_and_no_losses():
+    outage = {"start": "2025-05-12T01:00", "end": "2025-05-12T02:00"}
+    grid = line(load(power_kw=[0, 10, 0, 0]), BATTERY, outages=[outage])
+    assert planned(inputs_of(grid)).device_kw[:, 1] == pytest.approx([10, -10], abs=1e-4)
+
+
+def test_a_long_period_is_solved_in_slices_within_the_band():
+    grid = line(ROOF | {"power_kw": [60, 0] * 1092}, load(), tariff="flat")
+    device_kw = planned(prepared(document(grid, end="2025-08-11T00:00"))).device_kw
+    assert device_kw.sum(axis=0)[::2] == pytest.approx(AT_HIGHEST_KW, rel=3e-3)
+
+
+def test_the_guard_need_not_cut_a_plan_whose_forecasts_come_true():
+    homes = {"id": "home", "count": 10, "cable": CHAIN, "devices": [load(power_kw=1), charger(energy_kwh=40, hours=12)]}
+    prices = {"flat": {"import": {"per_kwh": [0.4 - 0.005 * step for step in range(48)]}}}
+    grid = {"tariff": "flat", "transformer": TRANSFORMER, "source_voltage_pu": 1.0, "groups": [homes]}
+    for run in runs(document(grid, "2025-05-12T12:00", "15min", tariffs=prices), ["smart", "bound"], "stated"):
+        assert run["kpis"]["voltage_min_pu"] < 0.903
+        assert run["kpis"]["ev_unmet_kwh"] == 0
+        assert run["clipped_kwh"] < 0.4
+        assert run["plans"] <= 2  # one for each issue of the forecasts

@@ -105,7 +105,7 @@ class SiteProgram:
         """`dearest_per_kwh` is for a program whose costs have been replaced."""
         horizon = self.planning.horizon
         effort = THOROUGH if horizon.exact else ROLLING
-        if dearest_per_kwh:  # squares and ranks make integers slow
+        if dearest_per_kwh or self.network.flow_limits:  # squares, ranks and losses make integers slow
             effort = replace(effort, max_integers_for_gain=12 if horizon.exact else 0)
         if solver:  # integers would need one solver that sees everything
             effort = replace(effort, max_integers=-1)
