@@ -174,6 +174,7 @@ def _start_round(rows: Steered) -> None:
         row.power_kw, row.floor_kw, row.ceiling_kw, row.kept_kw = row.asked_kw, row.low_kw, row.high_kw, row.keep_kw
         if row.is_fixed:
             row.floor_kw, row.ceiling_kw = min(row.asked_kw, 0.0), max(row.asked_kw, 0.0)
+            row.kept_kw = max(row.kept_kw, row.floor_kw)
 
 
 @borrowing_part

@@ -203,6 +203,7 @@ class NetworkGuard:
         without = np.minimum(limit[:, HELD], _SIGN[:, None] * groups["alone"][:, None])
         limit[:, WIDENED] = np.maximum(np.maximum(at_all_moments, without), flow)
         limit[:, WANTED] = np.minimum(at_all_moments, limit[:, CAPS])
+        limit[:, HELD] = np.minimum(limit[:, HELD], limit[:, MANAGED])  # an exact plan's were widened by all losses
 
     def _flow(self, rows: np.ndarray) -> Floats:
         steered = self._steps.tree.totals_of(rows["group"], rows["per_kw"] * rows["power_kw"][:, None])
