@@ -15,6 +15,7 @@ from tests.services.client import Api, until
 from tests.services.client import gridhood as command
 from tests.studies.sites import commuters, garage, opened
 from tests.studies.test_home import TARIFFS, meter_text
+from tests.studies.test_network import end, roof, site
 from tests.studies.test_whole_year import home, metered
 
 pytestmark = pytest.mark.slow
@@ -89,6 +90,15 @@ def test_runs_side_by_side_keep_their_own_outcomes(api):
     assert ended(api, address)["status"] == "done"
     rows = csv.DictReader(api.get(f"{address}/files/runs.csv").text.splitlines())
     assert [float(row["ev_energy_kwh"]) for row in rows] == [20, 40, 60]
+
+
+def test_a_server_judges_each_roof_on_a_network(api):
+    study = ended(
+        api,
+        start(api, site(end(roof(10, count=3))), kind="capacity", grow="end/roof", controllers=["earliest"], most=4),
+    )
+    assert study["answer"].startswith("3 PV arrays fit")
+    assert "end is kept just below 254.0" in study["answer"]
 
 
 def test_bad_questions_are_refused_or_fail_with_their_reason(api):

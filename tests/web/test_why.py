@@ -9,6 +9,7 @@ import gridhood
 from tests.explaining.sites import PHASES, site
 from tests.services import client
 from tests.services.sites import HOMES
+from tests.studies import test_network as cabled
 from tests.web.browsing import assert_accessible, screenshots, settle
 
 pytestmark = pytest.mark.slow
@@ -88,3 +89,12 @@ def test_a_click_on_a_chart_asks_why(page, run):
     screenshots(page, "why-click")
     page.get_by_role("link", name="More on this").click()
     expect(page.get_by_role("region", name="The answer")).to_contain_text("would have been enough")
+
+
+def test_the_page_ranks_the_fixes_of_a_network(page, api):
+    run = api.start(api.store(json.dumps(cabled.site(cabled.end(cabled.roof(40))))), controllers=["earliest"])
+    api.wait(run, status="done")
+    page.goto(f"/runs/{run}/results/why")
+    page.get_by_role("button", name="Voltage and cables").click()
+    expect(page.get_by_role("region", name="The answer")).to_contain_text("grid/end was at the top of its band")
+    expect(page.get_by_role("table", name="What would help")).to_contain_text("NAYY 4x240")
