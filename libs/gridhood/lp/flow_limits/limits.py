@@ -21,6 +21,7 @@ from gridhood.lp.values import NOISE
 from gridhood.network.tree import Tree
 
 _WITHIN_REACH_PU = 0.01
+_ROOM_EVERY_H = 1  # a rough figure needs no flow in every step
 _LOSS_MARGIN = 2  # kW for each kW that is steered, and each pu of the margin
 _FAIR_LOSS_SHARE = 0.02  # the losses that a plan with hindsight may misjudge
 _UNSEEN_SHARE, _FEW_PRICES = 0.03, 8
@@ -69,13 +70,15 @@ class FlowLimits:
         behind = behind.cumsum(axis=1)
         is_on_the_way = behind[:, self._model.stop] > behind[:, :-1]
         share = np.ones((len(socket), self._horizon.steps))
-        for steps in flow.batches(np.arange(self._horizon.steps), terminals):
+        stride = max(int(_ROOM_EVERY_H / self._horizon.step_h), 1)
+        for steps in flow.batches(np.arange(0, self._horizon.steps, stride), terminals):
             full_kw = most_kw[:, None].repeat(len(steps), axis=1)
-            full = flow.solve(1, steps, terminals, full_kw, is_rough=True).excess
+            both = flow.solve(1, np.tile(steps, 2), terminals, np.hstack([full_kw, 0 * full_kw]), is_rough=True).excess
+            full, given = both[..., : len(steps)], np.minimum(both[..., len(steps) :], 0)
             if full.max() > 0:
-                given = np.minimum(flow.solve(1, steps, terminals, 0 * full_kw, is_rough=True).excess, 0)
                 by_bus = np.where(full > 0, given / np.minimum(given - full, -1e-12), 1).min(axis=(0, 2))
                 share[:, steps] = [by_bus[own].min(axis=0, initial=1) for own in is_on_the_way]
+        share = share[:, np.arange(self._horizon.steps) // stride * stride]
         return np.where(share < 1, share * most_kw[:, None], np.inf)
 
     def feed_in_may_bind(self, draws: Sequence[Draw]) -> Bools:

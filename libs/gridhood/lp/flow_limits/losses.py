@@ -69,10 +69,9 @@ class LossRows:
             rise_kw = flow.loss_kw(low, high)[supply, place] + margin_kw[cell] - self.rest_kw[cell]
             is_convex, point_kw = self.is_convex[cell], power_kw.T[cell[1]]
             slopes = self._slopes(low, high, supply, place)
-            per_kw, at_point = tangents(
+            per_kw, at_point, at_rest = tangents(
                 entries, cell[1], slopes, point_kw, 0.0, rise_kw, np.where(is_convex, np.inf, rise_kw)
             )
-            at_rest = np.einsum("rt,rt->r", per_kw, entries.rest_kw.T[cell[1]])
             upper = np.where(is_convex, np.maximum(at_point - rise_kw, at_rest), at_rest)
             rows = program.rows("network.loss", len(upper), np.where(is_convex, -np.inf, upper), upper)
             row, column, value = entries.coefficients(cell[1], per_kw)

@@ -29,6 +29,7 @@ _FAR_PU = 0.01  # a point further outside is moved back to the limit before it i
 _SPARE = 3  # margins: a row that binds with more room than this is linearised again
 _MOST_ROWS = (64, 256)  # for voltages and for currents, on one side of a step and in one round
 _ALIKE_H = 2  # on forecasts, the first rows of one place share their derivatives for this long
+_FEW_STEPS = 32
 _TIGHT_KW = 1e-5
 
 # `over` is a column or -1, and one of it is `over_pu`. A row's own unit is `unit_pu`: a kW where that counts most.
@@ -154,7 +155,7 @@ class LimitRows:
         flow, terminals = self._flow, self._entries.terminals
         is_near = np.zeros(self._horizon.steps, bool)
         is_near[self.rows["step"][self.rows["side"] == side]] = True
-        if len(flow.model.reactive.by_voltage.device):  # no flow is rough then
+        if len(flow.model.reactive.by_voltage.device) or len(steps) <= _FEW_STEPS:  # it would save nothing
             return steps
         for part in flow.batches(steps[~is_near[steps]], terminals):
             excess = flow.solve(side, part, terminals, power_kw[:, part], is_rough=True).excess
@@ -198,11 +199,10 @@ class LimitRows:
         target_pu = np.maximum(-margin_pu, alone - most_over_pu)
         slopes = self._slopes(state, places, is_first and not self._horizon.exact)
         point_kw, least_rise = point.power_kw.T[places[3]], excess - target_pu - most_over_pu
-        per_kw, at_point = tangents(
+        per_kw, at_point, at_rest = tangents(
             self._entries, rows["step"], slopes, point_kw, self._accuracy.negligible, least_rise
         )
         unit_pu = np.abs(per_kw).max(axis=1)
-        at_rest = np.einsum("rt,rt->r", per_kw, self._entries.rest_kw.T[rows["step"]])
         upper_pu = np.maximum(target_pu - excess + at_point, at_rest - most_over_pu)
         kept = unit_pu > 1e-9
         rows, unit_pu, most_over_pu = rows[kept], unit_pu[kept], most_over_pu[kept]

@@ -86,7 +86,12 @@ class Entries:
         given_kw = base_kw[device * is_device, self.step] * is_device
         feeds = np.where(given_kw == 0, self.kw_per_unit < 0, given_kw < 0)
         self.curtails = curtailable[device * is_device] & is_device
-        keys, self.terminal = np.unique(2 * socket + feeds, return_inverse=True)
+        # A draw's columns lie in runs of one socket, which are few.
+        key = np.empty_like(socket)
+        key[order] = 2 * socket + feeds
+        starts_run = np.diff(key, prepend=-1) != 0
+        keys, of_run = np.unique(key[starts_run], return_inverse=True)
+        self.terminal = of_run[starts_run.cumsum() - 1][order]
         self.terminals = Terminals.of(tree, keys // 2, keys % 2 == 1, stand_ins)
         self._cell = self.terminal * steps + self.step
 
