@@ -1,6 +1,8 @@
 """Compiled functions are kept on disk, and never outlive a change in what they use."""
 
+import fcntl
 import importlib
+import os
 import sys
 
 import numpy as np
@@ -62,3 +64,15 @@ def test_a_folder_that_cannot_be_made_is_named(total_with, tmp_path):
     (tmp_path / "compiled").write_text("a file is in the way")
     with pytest.raises(InputError, match=r"cannot be kept in .*compiled .*Set NUMBA_CACHE_DIR"):
         total_with(2)(np.ones(2))
+
+
+def test_a_function_that_another_process_has_claimed_is_left_to_it_until_it_lets_go(total_with, monkeypatch):
+    total = total_with(2)
+    monkeypatch.setattr(compiler, "all_kernels", lambda: [total])
+    (folder := compiler._folder_of(total)).mkdir(parents=True)
+    fcntl.flock(claim := os.open(folder, os.O_RDONLY), fcntl.LOCK_EX)
+    compiler.compile_unclaimed()
+    assert not any(folder.iterdir())
+    os.close(claim)
+    compiler.compile_missing()
+    assert any(folder.glob("*.nbc"))

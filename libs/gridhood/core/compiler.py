@@ -4,14 +4,17 @@ numba's own cache does not notice a change in a function or constant of another 
 read-only folder. So each function is filed here under a hash of everything that it refers to.
 """
 
+import fcntl
 import hashlib
 import importlib
 import inspect
 import os
 import re
+import subprocess
 import sys
 import threading
 from collections.abc import Iterator
+from contextlib import nullcontext, suppress
 from enum import EnumMeta
 from functools import cache
 from pathlib import Path
@@ -53,16 +56,48 @@ def machine_code(kernel: Kernel) -> Any:
 
 
 def compile_missing() -> None:
-    global _is_compiling
-    if not (missing := [kernel for kernel in all_kernels() if not _is_on_disk(kernel)]):
+    """A second process helps. Each function is compiled once, however many processes want it at the same time."""
+    if not (missing := _missing()):
         return
     print("Gridhood is compiling its inner loops. That happens once, and takes under a minute.", file=sys.stderr)
-    _is_compiling = True
+    is_worth_help = len(missing) > 1 and (os.cpu_count() or 1) > 1
+    command = [sys.executable, "-P", "-c", f"import {__name__} as compiler; compiler.compile_unclaimed()"]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) if is_worth_help else nullcontext():
+        compile_unclaimed()
+        for kernel in _missing():  # waits for the others, and does whatever they failed at
+            _compile_in_turn(kernel, fcntl.LOCK_EX)
+
+
+def compile_unclaimed() -> None:
+    for kernel in _missing():
+        with suppress(BlockingIOError):
+            _compile_in_turn(kernel, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def _missing() -> list[Kernel]:
+    """The highest layers first. Their functions take the longest, and short ones at the end share out better."""
+    return [kernel for kernel in all_kernels() if not _is_on_disk(kernel)][::-1]
+
+
+def _compile_in_turn(kernel: Kernel, lock: int) -> None:
+    global _is_compiling
     try:
-        for kernel in missing:
+        _folder_of(kernel).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise _cannot_keep(error) from None
+    claim, _is_compiling = os.open(_folder_of(kernel), os.O_RDONLY), True
+    try:
+        fcntl.flock(claim, lock)
+        if not _is_on_disk(kernel):
             _compile_or_load(kernel)
     finally:
         _is_compiling = False
+        os.close(claim)
+
+
+def _cannot_keep(error: OSError) -> InputError:
+    remedy = "Set NUMBA_CACHE_DIR to a folder that you can write to"
+    return InputError(f"compiled code cannot be kept in {folder()} ({error.strerror})", remedy)
 
 
 @cache
@@ -90,8 +125,7 @@ def _compile_or_load(kernel: Kernel) -> Any:
     try:
         dispatcher.compile(_signature(kernel))
     except OSError as error:
-        remedy = "Set NUMBA_CACHE_DIR to a folder that you can write to"
-        raise InputError(f"compiled code cannot be kept in {folder()} ({error.strerror})", remedy) from None
+        raise _cannot_keep(error) from None
     dispatcher.disable_compile()
     return dispatcher
 
