@@ -8,7 +8,7 @@ from gridhood.core.words import NOTICEABLE_KWH, amount, count, percent, period_l
 from gridhood.results.report.caveats import guard_work, hidden_overload, higher_peak, serves_less, shortfall
 from gridhood.results.report.network_words import network_alerts, network_remarks, network_sentence
 from gridhood.results.report.runs import HALF_CENT, ComparedRuns, Run, asking_pairs
-from gridhood.results.report.stated_needs import asking_remarks
+from gridhood.results.report.stated_needs import asking_remarks, upper_estimates
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Answer:
     alerts: list[str]
     verdict: dict[str, str] | None = None
     highlights: list[str] = field(default_factory=list)
-    """What holding the network's limits costs, the cost per year and the worst week, where the result has them."""
+    """Where they apply: a doubt about made-up drivers, the network's cost, the cost per year and the worst week."""
 
     @property
     def lines(self) -> list[str]:
@@ -33,8 +33,11 @@ def answer_of(result: dict[str, Any]) -> Answer:
     """From the content of result.json, which has no verdict, cost per year or worst week in release 0.1.0."""
     compared, currency = ComparedRuns.of(result), result["currency"]
     start, end = (datetime.fromisoformat(result["period"][edge]) for edge in ("start", "end"))
-    told = answer(compared, currency, period_length((end - start).total_seconds()), result.get("islanded", False))
-    highlights = [held["sentence"]] if (held := result.get("network_cost")) else []
+    period_s, has_made_up_drivers = (end - start).total_seconds(), "sessions" in result.get("made_up_inputs", [])
+    told = answer(compared, currency, period_length(period_s), result.get("islanded", False), has_made_up_drivers)
+    highlights = upper_estimates(compared) if has_made_up_drivers else []
+    if held := result.get("network_cost"):
+        highlights.append(held["sentence"])
     if per_year := result.get("cost_per_year"):
         highlights.append(_yearly_cost(compared, per_year, currency))
     if week := result.get("worst_week"):
@@ -53,7 +56,9 @@ def _yearly_cost(compared: ComparedRuns, per_year: dict[str, float], currency: s
     return f"{text}, and {other} under {baseline.quoted}."
 
 
-def answer(compared: ComparedRuns, currency: str, period: str, islanded: bool) -> Answer:
+def answer(
+    compared: ComparedRuns, currency: str, period: str, islanded: bool, has_made_up_drivers: bool = False
+) -> Answer:
     subject, baseline = compared.subject, compared.baseline
     overload = _beside(compared, _overload(subject), subject.total("overload_kwh"), baseline.total("overload_kwh"))
     if serves_less(subject, baseline):
@@ -70,7 +75,7 @@ def answer(compared: ComparedRuns, currency: str, period: str, islanded: bool) -
         sentences += higher_peak(subject, baseline)
     sentences += guard_work(subject)
     remarks = [
-        *asking_remarks(compared, currency),
+        *asking_remarks(compared, currency, has_made_up_drivers),
         *_remarks(compared, currency, islanded),
         *_caveats_of_others(compared),
         *network_remarks(compared),

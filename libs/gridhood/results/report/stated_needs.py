@@ -1,20 +1,36 @@
 """What the answer says about drivers: what the controller was told, and what asking them is worth."""
 
-from gridhood.core.words import NOTICEABLE_KWH, amount
+from gridhood.core.words import NOTICEABLE_KWH, amount, listing
 from gridhood.results.report.runs import HALF_CENT, ComparedRuns, Run, asking_pairs
 
 
-def asking_remarks(compared: ComparedRuns, currency: str) -> list[str]:
-    if pairs := asking_pairs(compared.runs):
+def asking_remarks(compared: ComparedRuns, currency: str, has_made_up_drivers: bool) -> list[str]:
+    if not has_made_up_drivers and (pairs := asking_pairs(compared.runs)):
         return [_worth(compared, unasked, asked, currency) for unasked, asked in pairs]
     subject = compared.subject
     if subject.type == "earliest" or subject.record.get("known") not in ("stated", "habit"):
         return []
     if subject.record["known"] == "stated":
         return [f"{subject.quoted} counts on every driver to state a departure and an energy."]
+    habits = f"Drivers state nothing, so {subject.quoted} goes by their habits."
+    if has_made_up_drivers:
+        return [f"{habits} Only recorded sessions can show what asking them is worth."]
+    return [f"{habits} Add the controller smart-asked to see what asking them is worth."]
+
+
+def upper_estimates(compared: ComparedRuns) -> list[str]:
+    """For made-up sessions, which are so easy to guess that they cannot show what asking is worth."""
+    guessing = [
+        run
+        for run in compared.runs
+        if run.record.get("known") in ("habit", "mixed") and run.record.get("foresight") and not run.knows_future
+    ]
+    if not guessing:
+        return []
+    gain = f"the {'saving' if compared.priced else 'gain'} under {listing([run.quoted for run in guessing])}"
     return [
-        f"Drivers state nothing, so {subject.quoted} goes by their habits. "
-        "Add the controller smart-asked to see what asking them is worth."
+        f"Made-up drivers are more regular than real ones, so {gain} is an upper estimate unless drivers state "
+        "their needs."
     ]
 
 
