@@ -124,6 +124,18 @@ def test_no_battery_pays():
     # The first kWh earns 0.05 a day: 182.50 against 300.
     assert study.answer.startswith("Buy nothing, since no battery pays")
     assert "39% cheaper" in study.answer
+    assert "pays under bound" in study.answer
+    assert "never charges" not in study.answer
+
+
+def test_a_losing_battery_and_hindsight_say_what_they_cover():
+    # A kWh of battery saves at most 1,095 in ten years, so at 2,000 only the 4 kW for the noon pay.
+    study = size(house(), pv=PV, battery=BATTERY | {"price": 2000}, controller="earliest")
+    battery, hindsight = view_of(study).remarks
+    assert battery.startswith("No battery pays under earliest")
+    assert "never charges from the grid" in battery
+    assert "from 4 kW of PV with no new battery" in hindsight
+    assert "For that design alone, hindsight" in hindsight
 
 
 def test_the_smallest_connection_that_serves_the_cars():

@@ -6,6 +6,7 @@ from typing import Any
 from gridhood.core.arrays import Floats
 from gridhood.core.timeline import Timeline
 from gridhood.core.words import MISSING, NOTICEABLE_KWH, amount, count, duration, listing, number, percent
+from gridhood.scenario.controllers import PRESETS
 from gridhood.scenario.loading import Scenario
 from gridhood.studies.editing import devices
 from gridhood.studies.money import balance
@@ -172,8 +173,10 @@ class SizeFindings:
         if best.design == NOTHING:
             offers = {"PV": question.pv, "battery": question.battery, "other connection": question.connections}
             offered = [name for name, offer in offers.items() if offer]
-            why = f": {self._against(self.shown)}" if self.shown else ": none of the sizes on offer is above zero"
-            return f"Buy nothing, since no {' or '.join(offered)} pays{why}."
+            why = ": none of the sizes on offer is above zero"
+            if self.shown:
+                why = f" under {question.controller}: {self._against(self.shown)}"
+            return f"Buy nothing, since no {' or '.join(offered)} pays{why}.{self._battery_rule(self.shown)}"
         lead = f"Choose {self._words(best.design)}, for {self._money(best.investment)}"
         value = f"the net present value over {count(question.years, 'year')} is {self._money(best.npv)}"
         if best.npv < 0:
@@ -183,6 +186,14 @@ class SizeFindings:
         if years and not not_money:  # what is not paid out pays nothing back
             value += f", and it pays back in {years:.1f} years"
         return f"{lead}: {value}.{not_money}"
+
+    def _battery_rule(self, losing: Appraisal | None) -> str:
+        """A battery that loses under a rule has not been tried on prices."""
+        name = self.question.controller
+        specs = {spec.name: spec for spec in self.scenario.controllers(list(PRESETS)) + self.scenario.controllers()}
+        if not (losing and losing.design.battery_kwh and name in specs and specs[name].type == "earliest"):
+            return ""
+        return f" Under {name} a battery never charges from the grid; under smart it does, and may save more."
 
     def _service_per_year(self, appraisal: Appraisal) -> float:
         """The part of a design's saving that is the price put on energy which today's site does not deliver."""
@@ -228,7 +239,8 @@ class SizeFindings:
         for at, (offer, noun, unit) in enumerate(((question.pv, "PV", "kW"), (question.battery, "battery", "kWh"))):
             having = next((appraisal for appraisal in self.ranked if appraisal.design[at]), None)
             if offer and having and best.design != NOTHING and not best.design[at]:
-                remarks.append(f"No {noun} pays: {self._against(having, best)}.")
+                rule = self._battery_rule(having) if offer is question.battery else ""
+                remarks.append(f"No {noun} pays under {question.controller}: {self._against(having, best)}.{rule}")
             if offer and best.design[at] and best.design[at] == self.most[at]:
                 remarks.append(f"The {noun} is at the largest size allowed, {self.most[at]:g} {unit}; more may pay.")
         if (judged := self.scenario.timeline).steps != self.written.steps:
@@ -240,9 +252,12 @@ class SizeFindings:
             real, gap = self.shown.saving, self.foreseen - self.shown.saving
             share = f" ({percent(abs(gap) / real)})" if real > 1 else ""
             verdict = f"{'over' if gap > 0 else 'under'}states it by {self._money(abs(gap))}{share}"
+            bought = self._words(self.shown.design)
+            if question.battery and not self.shown.design.battery_kwh:
+                bought += " with no new battery"
             remarks.append(
-                f"Under {question.controller}, the saving from {self._words(self.shown.design)} is {self._money(real)} "
-                f"a year. Hindsight {verdict if abs(gap) >= 0.5 else 'gives the same'}, with a net present value of "
+                f"Under {question.controller}, the saving from {bought} is {self._money(real)} a year. For that design "
+                f"alone, hindsight {verdict if abs(gap) >= 0.5 else 'gives the same'}, with a net present value of "
                 f"{self._money(self.shown.npv_if(saving=self.foreseen))}."
             )
         if self.not_in_program:
