@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
+from gridhood.core.clocks import whole_years
 from gridhood.core.words import NOTICEABLE_KWH, amount, count, percent, period_length
 from gridhood.results.report.caveats import guard_work, hidden_overload, higher_peak, serves_less, shortfall
 from gridhood.results.report.network_words import network_alerts, network_remarks, network_sentence
@@ -39,10 +40,12 @@ def answer_of(result: dict[str, Any]) -> Answer:
     if held := result.get("network_cost"):
         highlights.append(held["sentence"])
     if per_year := result.get("cost_per_year"):
-        highlights.append(_yearly_cost(compared, per_year, currency))
+        years = whole_years(period_s) or 1
+        highlights.append(_yearly_cost(compared, per_year, currency) + _beyond_bills(compared.subject, years, currency))
     if week := result.get("worst_week"):
         highlights.append(week["sentence"])
-    return replace(told, verdict=result.get("verdict"), highlights=highlights)
+    remarks = [*told.remarks, *(result.get("assumptions") or [])]
+    return replace(told, remarks=remarks, verdict=result.get("verdict"), highlights=highlights)
 
 
 def _yearly_cost(compared: ComparedRuns, per_year: dict[str, float], currency: str) -> str:
@@ -54,6 +57,18 @@ def _yearly_cost(compared: ComparedRuns, per_year: dict[str, float], currency: s
         return f"{text}."
     other = f"{'' if verb == verb_before else f'{verb_before} '}{amount(abs(before), currency, 0)}"
     return f"{text}, and {other} under {baseline.quoted}."
+
+
+def _beyond_bills(run: Run, years: int, currency: str) -> str:
+    """Why the cost per year is not the bill."""
+    if (unbilled := (run.total("adjusted_cost") - run.total("cost")) / years) < 0.5:
+        return ""
+    return f" Under {run.quoted} that includes {_unbilled(run, amount(unbilled, currency, 0))}."
+
+
+def _unbilled(run: Run, money: str) -> str:
+    example = "fuel" if run.total("running_cost") >= HALF_CENT else "wear"
+    return f"{money} that is on no meter's bill, such as {example} and energy not delivered"
 
 
 def answer(
@@ -103,11 +118,7 @@ def _claim(compared: ComparedRuns, currency: str, islanded: bool) -> str:
         f"the site {'earns' if cost <= -HALF_CENT else 'pays'} {amount(abs(cost), currency, 2)} under {subject.quoted}"
     )
     unbilled = cost - subject.total("cost")
-    example = "fuel" if subject.total("running_cost") >= HALF_CENT else "wear"
-    counted = (
-        f", counting {amount(unbilled, currency, 2)} that is on no meter's bill, "
-        f"such as {example} and energy not delivered"
-    )
+    counted = f", counting {_unbilled(subject, amount(unbilled, currency, 2))}"
     return claim + counted if unbilled >= HALF_CENT else claim
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridhood.core.clocks import whole_years
 from gridhood.results.recording import RunRecord
+from gridhood.results.report.assumptions import assumptions
 from gridhood.results.report.runs import ComparedRuns
 from gridhood.results.views.network_cost import network_cost
 from gridhood.results.views.verdict import Verdict, verdict
@@ -25,6 +26,7 @@ def conclusion(inputs: Inputs, records: Sequence[RunRecord]) -> dict[str, Any]:
     named = {record.name: record for record in records}
     return {
         "verdict": asdict(fit) if fit else None,
+        "assumptions": assumptions(inputs) if fit else None,
         "cost_per_year": per_year,
         "worst_week": worst_week(inputs, compared, named),
         **({"network_cost": network_cost(inputs, compared, named)} if compared.subject.network else {}),

@@ -12,6 +12,7 @@ from gridhood.devices.parts import Role
 from gridhood.devices.registry import kind_of
 from gridhood.network.electrical.keys import PREVIOUS
 from gridhood.network.electrical.model import FEED_IN_CASE_PU, LOAD_CASE_PU
+from gridhood.results.report.assumptions import LIMITS_IN_KW, even_phases_sentence, limit_sentence
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
 from gridhood.scenario.loading import Scenario
@@ -353,9 +354,7 @@ def _limits_above(grown: GrownPart) -> list[str]:
             if group.get(key) is not None
         ]
         if limits:
-            reserve = group.get("reserve_percent")
-            margin = f"controllers keep a safety margin of {reserve:g}%" if reserve else "there is no safety margin"
-            lines.append(f"{path} is limited to {listing(limits)} on the network {network}, and {margin}.")
+            lines.append(limit_sentence(path, limits, network, group.get("reserve_percent")))
     return lines
 
 
@@ -373,15 +372,9 @@ def _doubts(scenario: Scenario, inputs: Inputs, outcomes: list[Outcome]) -> list
         doubts.append(f"{what}. Peaks within the hour are not seen, so fewer may fit; reserve_percent keeps a margin.")
     even = [path for path, chain in loads if not any(part.get("phases") for part in chain)]
     if inputs.tree.phases is None and not inputs.tree.network:
-        doubts.append(
-            "The limits are in kW and the load data has no phases, so one phase may be overloaded before the total "
-            "is. Give import_limit_a and each device's phases."
-        )
+        doubts.append(LIMITS_IN_KW)
     elif even:
-        doubts.append(
-            f"The load data of {listing(even[:5])}{' and others' * (len(even) > 5)} has no phases, and is spread "
-            "evenly over all three. A real house loads one more than the others, so fewer may fit."
-        )
+        doubts.append(even_phases_sentence(even))
     if unknown := types_without_habit(inputs, Role.CONSUMPTION):
         doubts.append(
             f"Every run counts the devices of type {listing(unknown)}, but their demand is not known before a run. So "
