@@ -66,7 +66,7 @@ def year(options: Options) -> Iterator[Finding]:
 
 
 def smart(options: Options) -> Iterator[Finding]:
-    """The first street is the one with a target. The others show what one-phase devices and batteries add."""
+    """On a balanced street, on one with one-phase devices, and on one with roofs and batteries."""
     homes, rounds = (3, 1) if options.quick else (33, 3)
     streets = {"": cabled_street(homes=homes)}
     if not options.quick:
@@ -79,6 +79,6 @@ def smart(options: Options) -> Iterator[Finding]:
             f"A day of 99 homes whose voltage binds{name}, smart",
             own["seconds"] / plain["seconds"],
             "x as long as without the network",
-            at_most=None if name else 3,
+            at_most=3,
             detail=f"{describe(own)} against {describe(plain)}",
         )

@@ -30,9 +30,9 @@ _spent_s: Counter[str] = Counter()
 
 
 def _timed(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
-    def timed(*arguments: Any) -> Any:
+    def timed(*arguments: Any, **named: Any) -> Any:
         began = time.process_time()
-        result = function(*arguments)
+        result = function(*arguments, **named)
         _spent_s[name] += time.process_time() - began  # type: ignore[assignment]
         return result
 
@@ -77,6 +77,7 @@ def set_up(task: dict[str, Any]) -> Work:
     highspy.Highs.run = _timed("solving", highspy.Highs.run)
     Simplex.run = _timed("solving", Simplex.run)  # type: ignore[method-assign]
     driver.advance = _timed("simulating", driver.advance)  # type: ignore[attr-defined]
+    driver.with_flow = _timed("simulating", driver.with_flow)  # type: ignore[attr-defined]
     if task.get("as_one_program"):
         aggregation.AGGREGATE_FROM = homes.DECOMPOSE_FROM = 10**9
     with Path(task["inputs"]).open("rb") as file:

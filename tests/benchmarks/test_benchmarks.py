@@ -23,6 +23,7 @@ CHANGED_BY_A_SIDE = (
     (highspy.Highs, "run"),
     (Simplex, "run"),
     (driver, "advance"),
+    (driver, "with_flow"),
     (aggregation, "AGGREGATE_FROM"),
     (homes, "DECOMPOSE_FROM"),
 )

@@ -6,12 +6,13 @@ from gridhood.core.arrays import Floats
 from gridhood.lp.flow_limits.accuracy import GUARDED, Accuracy
 from gridhood.lp.highs import Basis, Highs, SolverFor
 from gridhood.lp.network import Network
-from gridhood.lp.program import Program
+from gridhood.lp.program import Program, Vertex
 from gridhood.lp.simplex.solver import suits
 from gridhood.lp.slicing import is_long
 from gridhood.lp.solving import Solution
 
 _SMALL = 20_000  # coefficients
+_FEW_STORES = 4  # with a network's long rows, the compiled simplex method is faster than HiGHS for so many
 
 
 def linearised(
@@ -28,12 +29,15 @@ def linearised(
     limits, solution, resuming = network.flow_limits, None, _Resuming()
     assert limits
     limits.begin(accuracy, network.connection_room_kw())
-    program.no_gain_per_kwh = limits.no_gain_per_kwh if is_money and accuracy is GUARDED else 0.0
+    is_guarded, vertex = accuracy is GUARDED, Vertex()
+    program.no_gain_per_kwh = limits.no_gain_per_kwh if is_money and is_guarded and program.store_count <= 1 else 0.0
     for number in range(accuracy.rounds):
-        is_quick = suits(program) and (accuracy is GUARDED or len(program.entries()[0]) < _SMALL)
+        twin = program.copy()  # since solving adds integers and perturbs the costs
+        if is_guarded and limits.is_used:
+            twin.most_stores, twin.vertex = _FEW_STORES, vertex
+        is_quick = suits(twin) and (is_guarded or len(program.entries()[0]) < _SMALL)
         resumes = limits.is_used and not is_quick and not is_long(network.horizon)
-        # A copy, since solving adds integers and perturbs the costs.
-        if (latest := solve(program.copy(), resuming if resumes else None)) is None:
+        if (latest := solve(twin, resuming if resumes else None)) is None:
             break
         solution = latest
         if not limits.refine(latest.x[: program.column_count], number, network.spare_both_ways_kw):

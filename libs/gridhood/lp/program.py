@@ -102,6 +102,14 @@ class Fleet(Protocol):
         """Perturb their costs and defer some, as HiGHS needs it."""
 
 
+@dataclass
+class Vertex:
+    """Where the compiled simplex method found the first optimum of a program: by column, and then by row."""
+
+    column_count: int = 0
+    variables: np.ndarray | None = None
+
+
 class Program:
     """Collects the columns, rows, needs and rules of one program. Each method adds a block, as arrays."""
 
@@ -113,6 +121,8 @@ class Program:
         self.rules: list[Rule] = []
         self.integers: list[Ints] = []
         self.store_count = 0  # batteries, and cars with V2G
+        self.most_stores = 1  # for the compiled simplex method
+        self.vertex: Vertex | None = None  # it starts there, if this program has only gained columns and rows since
         self.fleet: Fleet | None = None
         self.no_gain_per_kwh = 0.0  # a solver need not move one of the fleet's columns for less
         self.deferred: list[Ints] = []  # columns from 0 up that HiGHS need not see unless they turn out to pay

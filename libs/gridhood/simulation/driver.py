@@ -7,6 +7,7 @@ from gridhood.control.planners.path import make_plan
 from gridhood.forecasting.issues import Forecasts, issued_on_demand
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
+from gridhood.simulation.network_steps import with_flow
 from gridhood.simulation.simulator import advance, block_steps, start
 from gridhood.simulation.steps import Steps, join_steps
 
@@ -22,8 +23,8 @@ def run_days(inputs: Inputs, controller: ControllerSpec, planner: Planner = make
         stop = min(state.step + at_once, timeline.steps)
         plan, parts = None, []
         while state.step < stop:
-            state, outputs = advance(inputs, state, plan, stop)
+            state, outputs = advance(inputs, state, plan, stop, leaves_flow=True)
             if outputs.steps:
                 parts.append(outputs.steps)
             plan = planner(inputs, forecasts, outputs.request) if outputs.request else None
-        yield join_steps(parts)
+        yield with_flow(inputs, join_steps(parts))

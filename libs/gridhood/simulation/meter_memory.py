@@ -11,9 +11,13 @@ from gridhood.tariffs.charge import MeterFlows
 from gridhood.tariffs.storage_flows import Storage, StorageFlows
 
 
+def has_memory(site_state: SiteState) -> bool:
+    return any(memory.size for memories in site_state.meter_memory for memory in memories)
+
+
 def remember(inputs: Inputs, site_state: SiteState, steps: Steps) -> None:
     """Add these steps to `site_state.meter_memory`. How the steps are sliced does not change it."""
-    if not steps.count or not any(memory.size for memories in site_state.meter_memory for memory in memories):
+    if not steps.count or not has_memory(site_state):
         return
     net_kw = steps.net_kw(inputs)
     both_kw = steps.counterflow_kw.T[: inputs.tree.size] if steps.counterflow_kw.size else 0

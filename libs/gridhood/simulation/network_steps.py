@@ -1,5 +1,7 @@
 """Gives the steps of a stretch their power flow."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
@@ -7,14 +9,15 @@ from gridhood.devices.charger.kind import CHARGER
 from gridhood.network.flow.record import NetworkSteps
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.compiled_step.machine import Machine
+from gridhood.simulation.steps import Steps
 
 
 class NetworkInSteps:
-    """Notes which phases the devices use in each step, and solves all the steps at once when they are done."""
+    """Notes which phases the devices use in each step, for the flow that is solved when the steps are done."""
 
     def __init__(self, inputs: Inputs, machine: Machine, first: int, stop: int) -> None:
         assert inputs.tree.network
-        self._tree, self._machine, self._first = inputs.tree, machine, first
+        self._machine, self._first = machine, first
         self._own = own = inputs.tree.network.wiring
         self._wiring = np.tile(own.astype(np.int8), (stop - first, 1))
         sessions, session = inputs.models[CHARGER].sessions, machine.cars.table["session"]
@@ -45,6 +48,14 @@ class NetworkInSteps:
         step = self._machine.now["step"] - self._first
         self._wiring[step, rows["device"][rising]] = self.row_wiring()[rising]
 
-    def solved(self, device_kw: Floats, moves: Floats) -> NetworkSteps:
-        """`device_kw` is [step, device], of the steps that were taken."""
-        return NetworkSteps.solved(self._tree, self._first, device_kw, self._wiring[: len(device_kw)].copy(), moves)
+    def unsolved(self, count: int, moves: Floats) -> NetworkSteps:
+        """Of the `count` steps that were taken."""
+        return NetworkSteps.unsolved(self._wiring[:count].copy(), moves)
+
+
+def with_flow(inputs: Inputs, steps: Steps) -> Steps:
+    """The steps with their power flow, if that is still to be solved."""
+    if not (network := steps.network) or network.is_solved:
+        return steps
+    solved = NetworkSteps.solved(inputs.tree, steps.first, steps.device_kw, network.wiring, network.moves)
+    return replace(steps, network=solved)

@@ -9,6 +9,7 @@ from gridhood.devices.kind import AnyKind
 from gridhood.devices.registry import kinds_in
 from gridhood.scenario.controllers import ControllerSpec
 from gridhood.scenario.inputs import Inputs
+from gridhood.simulation.network_steps import with_flow
 from gridhood.simulation.steps import Steps, join_steps
 from gridhood.simulation.stretch import Stretch
 
@@ -50,10 +51,13 @@ def block_steps(inputs: Inputs) -> int:
     return day * min(max(_BLOCK_VALUES // (day * max(values, 1)), 1), _BLOCK_DAYS)
 
 
-def advance(inputs: Inputs, state: State, plan: Plan | None, until_step: int) -> tuple[State, Outputs]:
+def advance(
+    inputs: Inputs, state: State, plan: Plan | None, until_step: int, leaves_flow: bool = False
+) -> tuple[State, Outputs]:
     """Run up to `until_step`, the period's end, or the first step that needs a plan.
 
     `plan` answers the last request; one for another step is ignored. How a run is sliced never changes its result.
+    With `leaves_flow`, the caller is to join the steps of several calls and pass them through `with_flow`.
     """
     controller, site_state = state.controller, state.site_state.copy()
     inputs = known_to(controller, inputs)
@@ -64,7 +68,7 @@ def advance(inputs: Inputs, state: State, plan: Plan | None, until_step: int) ->
     parts = []
     while current is not None and site_state.step < stop:
         steps, is_plan_due = _follow(inputs, controller, site_state, current, stop)
-        parts.append(steps)
+        parts.append(steps if leaves_flow else with_flow(inputs, steps))
         if is_plan_due:
             current = None
     request = PlanRequest(controller, site_state) if current is None and site_state.step < stop else None

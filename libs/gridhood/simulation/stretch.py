@@ -21,9 +21,9 @@ from gridhood.simulation.compiled_step.machine import Hooks, Machine
 from gridhood.simulation.counterflow import CounterflowSteps
 from gridhood.simulation.dispatch import OtherSteppers
 from gridhood.simulation.island import balance, stranded_kw
-from gridhood.simulation.meter_memory import remember
+from gridhood.simulation.meter_memory import has_memory, remember
 from gridhood.simulation.network_guard import NetworkGuard
-from gridhood.simulation.network_steps import NetworkInSteps
+from gridhood.simulation.network_steps import NetworkInSteps, with_flow
 from gridhood.simulation.session_billing import SessionBilling
 from gridhood.simulation.steps import Steps
 
@@ -90,7 +90,10 @@ class Stretch:
         return hooks
 
     def finish(self, began: list[Plan]) -> Steps:
-        """Call once, after `run`, with the plans that began. The meters learn of the steps only now."""
+        """Call once, after `run`, with the plans that began. The meters learn of the steps only now.
+
+        A network's flow is left unsolved, unless the meters need its losses.
+        """
         count, course = self._site_state.step - self._first, self._machine.course
         outcomes, network, guard = course.outcomes[:count], self._network, self._guard
         steps = Steps(
@@ -114,9 +117,10 @@ class Stretch:
             methods=[method for plan in began for method in plan.methods],
             warnings=[line for plan in began for line in plan.warnings]
             + (self._billing.warnings if self._billing else []),
-            network=network.solved(course.device_kw[:count], guard.moves()) if network and guard else None,
+            network=network.unsolved(count, guard.moves()) if network and guard else None,
         )
-        if self._remembers:
+        if self._remembers and has_memory(self._site_state):
+            steps = with_flow(self._inputs, steps)
             remember(self._inputs, self._site_state, steps)
         return steps
 

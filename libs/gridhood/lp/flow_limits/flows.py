@@ -29,6 +29,7 @@ _ROUGH = 1.25  # a linear estimate takes the power this many times, for what the
 _AT_REST_KW = 1e-3
 _SPAN_PU = 1e-6
 _MOST_GAIN = 20
+_FAR_OFF_PU = 0.01
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,9 @@ class PlannedFlow:
         }
         islands = tree.islands(horizon.first, horizon.stop, horizon.exact)
         self.is_supplied: Bools = ~islands[tree.ancestor[0][model.supply_group]]  # [supply, step]
-        self._given = np.union1d(np.flatnonzero(base_kw.any(axis=1)), model.reactive.given_device)
+        is_given = base_kw.any(axis=1)
+        is_given[model.reactive.given_device] = True
+        self._given = np.flatnonzero(is_given)
         self._kept_power: dict[int, Phasors] = {}  # by the number of phases
         self._is_uneven = bool((model.wiring[self._given] != ALL).any())
         self.buses = buses = np.empty(model.size, BUS)
@@ -99,6 +102,14 @@ class PlannedFlow:
         return State(
             side, steps, terminals, power, voltage, current, np.ascontiguousarray(excess), device_kw, answered_pu
         )
+
+    def only_falls(self, steps: Ints, terminals: Terminals, power_kw: Floats) -> bool:
+        """Whether the side of feed-in needs no flow: all buses absorb evenly, from a source that is within the band."""
+        if self.phases(terminals) > 1 or len(self.model.reactive.by_voltage.device):
+            return False
+        if (self._source_pu[-1].max(axis=1)[self.model.supply] > self.buses["highest"] - _FAR_OFF_PU).any():
+            return False
+        return bool(self._power(steps, terminals, power_kw)[0].view(float).min(initial=0) >= 0)
 
     def slopes(self, state: State, sought: Ints) -> Floats:
         """[sought, terminal]: the derivatives per kW, where `sought` is [kind, bus, phase, place in the state's steps].

@@ -148,7 +148,7 @@ class FlowLimits:
         if self._horizon.exact or self.rows is None or not (self.rows.rows["kind"] == VOLTAGE).any():
             return 0.0
         prices = self._horizon.buy_per_kwh[:-1]
-        if min((len(np.unique(own)) for own in prices), default=0) <= _FEW_PRICES:
+        if min((len(set(own.tolist())) for own in prices), default=0) <= _FEW_PRICES:
             return 0.0
         return float(np.minimum(_UNSEEN_SHARE * np.abs(prices).mean(axis=1), prices.std(axis=1) / 2).min())
 

@@ -92,9 +92,12 @@ class LimitRows:
         is_tight, is_dropped = self.spare(x) < _TIGHT_KW, np.zeros(len(rows), bool)
         over_pu = np.append(x, 0)[rows["over"]] * rows["over_pu"]
         for side in SIDES:
+            is_on_side = rows["side"] == side
             for part in flow.batches(self._near(side, steps, power_kw), entries.terminals):
+                if side < 0 and not is_on_side.any() and flow.only_falls(part, entries.terminals, power_kw[:, part]):
+                    continue
                 state = flow.solve(side, part, entries.terminals, power_kw[:, part])
-                own = np.flatnonzero((rows["side"] == side) & np.isin(rows["step"], part))
+                own = np.flatnonzero(is_on_side & (np.bincount(part, minlength=len(passes)) > 0)[rows["step"]])
                 at = rows["kind"][own], rows["bus"][own], rows["phase"][own], part.searchsorted(rows["step"][own])
                 beyond_pu = state.excess[at] - over_pu[own]
                 is_loose = is_tight[own] & (beyond_pu < -_SPARE * rows["margin_pu"][own] - left_pu) & may_loosen

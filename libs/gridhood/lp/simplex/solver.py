@@ -22,7 +22,7 @@ class GaveUpError(Exception):
 
 def suits(program: Program) -> bool:
     """Stores that trade with each other make long paths and cycles, on which HiGHS is often as fast."""
-    return 0 < program.row_count <= MAX_ROWS and program.store_count <= 1 and not program.integers
+    return 0 < program.row_count <= MAX_ROWS and program.store_count <= program.most_stores and not program.integers
 
 
 class Simplex:
@@ -41,7 +41,18 @@ class Simplex:
         self.set_bounds(*program.column_table()[:2])
         self.set_cost(cost)
         self._matrix = self._compressed()
-        crash(*self._matrix, self._variables, program.row_count)
+        self._vertex = vertex = program.vertex
+        if vertex and vertex.variables is not None:
+            self._start_from(*np.split(vertex.variables, [vertex.column_count]))
+        else:
+            crash(*self._matrix, self._variables, program.row_count)
+
+    def _start_from(self, columns: np.ndarray, slacks: np.ndarray) -> None:
+        """New columns are at rest, and the slacks of new rows join the basis."""
+        own_columns, own_slacks = np.split(self._variables, [len(self.lower)])
+        own_slacks["is_basic"] = True
+        for name in ("value", "is_basic"):
+            own_columns[name][: len(columns)], own_slacks[name][: len(slacks)] = columns[name], slacks[name]
 
     def run(self) -> Floats | None:
         """The optimum, or None if there is no solution. Either is proven."""
@@ -49,8 +60,11 @@ class Simplex:
         outcome = optimise(*self._matrix, self._variables, self._duals, work)
         if outcome == GAVE_UP or not is_proven(*self._matrix, self._variables, self._duals, outcome == OPTIMAL):
             raise GaveUpError
+        vertex, self._vertex = self._vertex, None  # later runs have the stages' own rows and bounds
         if outcome != OPTIMAL:
             return None
+        if vertex:
+            vertex.column_count, vertex.variables = len(self.lower), self._variables.copy()
         self._solved_duals = self._duals.copy()
         return np.minimum(np.maximum(self._variables["value"][: len(self.lower)], self.lower), self.upper)
 

@@ -78,6 +78,16 @@ class NetworkSteps:
         return cls.joined(parts)
 
     @classmethod
+    def unsolved(cls, wiring: Bytes, moves: Floats) -> "NetworkSteps":
+        """With no bus and no supply: only what `solved` needs, so that many such can be joined and solved at once."""
+        tables: list[np.ndarray] = [np.empty((len(wiring), 0))] * (len(fields(cls)) - 2)
+        return cls(*[*tables, wiring, moves])
+
+    @property
+    def is_solved(self) -> bool:
+        return self.supply_loss_kw.shape[1] > 0
+
+    @classmethod
     def _of(cls, flow: Flow, wiring: Bytes, moves: Floats) -> "NetworkSteps":
         def singles(table: Floats) -> Singles:
             return np.ascontiguousarray(table.T, np.float32)
