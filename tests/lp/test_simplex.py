@@ -10,7 +10,7 @@ from benchmarks.sites import home, street
 from gridhood.control.planners.site_program import SiteProgram
 from gridhood.lp import solving
 from gridhood.lp.highs import Highs
-from gridhood.lp.program import Program
+from gridhood.lp.program import Program, Vertex
 from gridhood.lp.simplex import solver
 from gridhood.lp.simplex.pivoting import GAVE_UP, INFEASIBLE, OPTIMAL
 from gridhood.lp.simplex.solver import GaveUpError, Simplex
@@ -80,6 +80,18 @@ def test_a_changed_program_is_solved_from_the_last_basis():
                 one.release(row)
                 one.set_bounds(lower, most)
             assert_agree(*both, cost)
+
+
+def test_a_program_that_has_grown_starts_from_its_last_vertex(monkeypatch):
+    for seed in range(1, 100, 5):
+        program, _, cost = seeded_program(seed)
+        program.vertex = Vertex()
+        x = Simplex(program, cost).run()
+        over, cost = program.columns(1, upper=9), np.append(cost, 2)
+        program.pointwise("cut", (1, x.argmax()[None]), (-1, over), upper=x.max() - 1)
+        with monkeypatch.context() as patch:
+            patch.delattr(solver, "crash")
+            assert assert_agree(Simplex(program, cost), Highs(program, cost), cost) is not None
 
 
 @pytest.mark.parametrize("site", [home(1), street(feeders=2, homes=16, min_kw=4.14)], ids=["home", "street"])

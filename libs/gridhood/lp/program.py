@@ -7,7 +7,7 @@ a disjunctive constraint, which is kept by repair or with integers (`solving.py`
 """
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
 from typing import Protocol
@@ -104,10 +104,10 @@ class Fleet(Protocol):
 
 @dataclass
 class Vertex:
-    """Where the compiled simplex method found the first optimum of a program: by column, and then by row."""
+    """Where the compiled simplex method last found the first optimum of a program that grows."""
 
     column_count: int = 0
-    variables: np.ndarray | None = None
+    fields: dict[str, np.ndarray] = field(default_factory=dict)  # of its variables: the columns, and then the slacks
 
 
 class Program:

@@ -1,5 +1,6 @@
 """Sums up a run's power flow: each bus's extremes with their time and phase, and the worst of them."""
 
+import math
 from calendar import month_name
 from typing import Any
 
@@ -187,7 +188,7 @@ class NetworkSummary:
         }
 
     def _bus(self, bus: int, branch: str | None) -> dict[str, Any]:
-        model, is_rated = self._model, np.isfinite(self._model.max_a[bus])
+        model, is_rated = self._model, math.isfinite(self._model.max_a[bus])
         return {
             "path": self._paths[bus],
             "from": self._paths[model.upstream[bus]] if model.is_cable[bus] else None,
@@ -213,7 +214,7 @@ class NetworkSummary:
         }
 
     def _moment(self, peaks: _Peaks, bus: int, prefix: str = "") -> dict[str, str | None]:
-        is_known, phase = np.isfinite(peaks.value[bus]), int(peaks.phase[bus])
+        is_known, phase = math.isfinite(peaks.value[bus]), int(peaks.phase[bus])
         return {
             f"{prefix}phase": f"L{phase + 1}" if is_known and phase >= 0 else None,
             f"{prefix}time": self._timeline.time(int(peaks.step[bus])).isoformat() if is_known else None,
@@ -224,4 +225,4 @@ class NetworkSummary:
 
 
 def _figure(value: float, decimals: int = 6) -> float | None:
-    return round(float(value), decimals) if np.isfinite(value) else None
+    return round(float(value), decimals) if math.isfinite(value) else None

@@ -5,6 +5,7 @@ import pytest
 
 from gridhood.core.errors import InputError
 from gridhood.core.stored import pack, unpack
+from gridhood.simulation.driver import run_days
 from gridhood.simulation.forks.splicing import splice
 from gridhood.simulation.forks.state_transfer import StateTransfer
 from gridhood.simulation.simulator import start
@@ -41,6 +42,16 @@ def test_a_flow_that_does_not_converge_has_its_step_and_place():
     # The cable carries 400^2 / (4 x 0.5) = 80 kW at most.
     network = run(inputs_of(line(charger(max_kw=90, hours=1))), "uncontrolled").network
     assert network.failed_bus.tolist() == [1, -1, -1, -1]
+
+
+@pytest.mark.parametrize("charges", [{}, {"peak": {"per_kw": 10, "window": "month"}}])
+def test_a_days_flows_at_once_are_those_of_each_plans_steps(charges):
+    box = charger(max_kw=9, energy_kwh=7, phases=["L2", "L3", "L1"], car={"phase_count": 1})
+    inputs = inputs_of(line(box, load()), tariff={"import": {"per_kwh": 0.3}} | charges)
+    spec = controller("optimal", foresight="forecast", replan="1h")
+    (day,) = run_days(inputs, spec)
+    assert (len(day.fallback), day.network.supply_loss_kw.all()) == (4, True)
+    assert pack(day.network) == pack(go(inputs, start(inputs, spec), 4)[1].network)
 
 
 def test_the_meter_remembers_a_peak_with_the_losses():

@@ -18,16 +18,18 @@ def counted_losses(planning: PlanningInputs, network: Network, watched: Ints | N
     tree, horizon = network.tree, planning.horizon
     assert tree.network
     supply = tree.network.supply_group
-    most_kw, least_kw = network.most_kw(), network.least_kw()
-    may_import = np.maximum(most_kw, 0) * _WITH_LOSSES + 1 > network.import_limit_kw
-    matters = may_import | (least_kw < -network.export_limit_kw)
+    matters = np.zeros((tree.size, horizon.steps), bool)
+    if network.import_limit_kw.min() < np.inf:
+        matters |= np.maximum(network.most_kw(), 0) * _WITH_LOSSES + 1 > network.import_limit_kw
+    if network.export_limit_kw.min() < np.inf:
+        matters |= network.least_kw() < -network.export_limit_kw
     if tree.soft_limits is not None:
         matters[tree.soft_limits.group] = True
     if watched is not None:
         matters[watched] = True
     if horizon.exact or planning.bills_have_rows:
         matters[planning.meter_groups] = True
-    counts = tree.nearest(matters)[supply] >= 0
+    counts = tree.nearest(matters)[supply] >= 0 if matters.any() else matters[supply]
     tariff = horizon.tariff[supply]
     only_costs = np.minimum(horizon.buy_per_kwh[tariff], horizon.sell_per_kwh[tariff]) >= 0
     return counts, counts & only_costs & (horizon.exact and watched is None)

@@ -126,7 +126,7 @@ class FlowLimits:
         steps = self._entries.steered_steps[self._is_checked[self._entries.steered_steps]]
         if self._checked_kw is not None:
             steps = steps[~(np.abs(power_kw - self._checked_kw).max(axis=0, initial=0)[steps] < NOISE)]
-        self.is_kept = not self.rows.refine(x, steps, number).any()
+        self.is_kept = not self.rows.refine(x, power_kw, steps, number).any()
         self._solved, self._checked_kw = x, power_kw.copy()
         self._checked_kw[:, self.rows.rows["step"][self.rows.rows["row"] >= before]] = np.nan
         if self.losses:

@@ -83,13 +83,13 @@ class LimitRows:
                     self._add(point, self._nearer(point, places, 0.0), places, accuracy.margin_pu, is_first=True)
         self._keep_new()
 
-    def refine(self, x: Floats, steps: Ints, number: int) -> Bools:
+    def refine(self, x: Floats, power_kw: Floats, steps: Ints, number: int) -> Bools:
         """Check round `number` in these steps, and add the rows that it lacks. Gives the steps that pass a limit."""
         flow, entries, rows, accuracy = self._flow, self._entries, self.rows, self._accuracy
         margin_pu, left_pu = accuracy.margin_in(number + 1), accuracy.left_to_guard_pu
         may_loosen = number < accuracy.careful_rounds
-        power_kw, passes = entries.power_kw(x), np.zeros(self._horizon.steps, bool)
-        is_tight, is_dropped = self.spare(x) < _TIGHT_KW, np.zeros(len(rows), bool)
+        passes = np.zeros(self._horizon.steps, bool)
+        is_tight, is_dropped = self.spare(x, power_kw) < _TIGHT_KW, np.zeros(len(rows), bool)
         over_pu = np.append(x, 0)[rows["over"]] * rows["over_pu"]
         for side in SIDES:
             is_on_side = rows["side"] == side
@@ -118,8 +118,8 @@ class LimitRows:
                     is_far = beyond.max() > _FAR_PU
                     self._add(point, self._nearer(point, places, _FAR_PU) if is_far else state, places, margin_pu)
                     is_dropped[own[is_loose]] = True
-        self._program.free_rows(rows["row"][is_dropped])
         if is_dropped.any():
+            self._program.free_rows(rows["row"][is_dropped])
             self.rows, self.per_kw = rows[~is_dropped], self.per_kw[~is_dropped]
         self._keep_new()
         return passes
@@ -208,22 +208,23 @@ class LimitRows:
         unit_pu = np.abs(per_kw).max(axis=1)
         upper_pu = np.maximum(target_pu - excess + at_point, at_rest - most_over_pu)
         kept = unit_pu > 1e-9
-        rows, unit_pu, most_over_pu = rows[kept], unit_pu[kept], most_over_pu[kept]
-        per_kw, rows["unit_pu"], rows["upper"] = (
-            per_kw[kept] / unit_pu[:, None],
-            unit_pu,
-            upper_pu[kept] / unit_pu + 1e-7,
-        )
+        if not kept.all():
+            rows, per_kw = rows[kept], per_kw[kept]
+            unit_pu, upper_pu, most_over_pu = unit_pu[kept], upper_pu[kept], most_over_pu[kept]
+        per_kw /= unit_pu[:, None]
+        rows["unit_pu"], rows["upper"] = unit_pu, upper_pu / unit_pu + 1e-7
         rows["row"] = program.rows("network.limit", len(rows), upper=rows["upper"])
         row, column, value = self._entries.coefficients(rows["step"], per_kw)
         program.put(rows["row"][row], column, value)
+        self._new.append((rows, per_kw))
         is_new = (most_over_pu > 0) & (rows["over"] < 0)
+        if not is_new.any() and (rows["over"] < 0).all():
+            return
         over = program.columns(int(is_new.sum()), upper=(most_over_pu / unit_pu)[is_new])
         program.need(Order.LIMITS, over, self._horizon.step_h)
         rows["over"][is_new], rows["over_pu"][is_new] = over, unit_pu[is_new]
         has_over = rows[rows["over"] >= 0]
         program.put(has_over["row"], has_over["over"], -has_over["over_pu"] / has_over["unit_pu"])
-        self._new.append((rows, per_kw))
 
     def _earlier_over(self, rows: np.ndarray, most_over_pu: Floats) -> Floats:
         """Give these rows the `over` of an earlier row for the same place. Returns how far each may be passed."""
@@ -253,7 +254,9 @@ class LimitRows:
         return self._flow.slopes(state, places[:, first])[number]
 
     def _keep_new(self) -> None:
-        if self._new:
+        if len(self._new) == 1 and not len(self.rows):
+            self.rows, self.per_kw = self._new.pop()
+        elif self._new:
             rows, per_kw = zip(*self._new, strict=True)
             self.rows, self.per_kw, self._new = (
                 np.concatenate([self.rows, *rows]),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridhood.core.arrays import Floats, Ints
-from gridhood.lp.program import Program
+from gridhood.lp.program import Program, Vertex
 from gridhood.lp.simplex.crash import crash
 from gridhood.lp.simplex.lines import ENTRY, INDEX, Entries, Indices, compress
 from gridhood.lp.simplex.pivoting import GAVE_UP, OPTIMAL, optimise
@@ -42,17 +42,17 @@ class Simplex:
         self.set_cost(cost)
         self._matrix = self._compressed()
         self._vertex = vertex = program.vertex
-        if vertex and vertex.variables is not None:
-            self._start_from(*np.split(vertex.variables, [vertex.column_count]))
+        if vertex and vertex.fields:
+            self._start_from(vertex)
         else:
             crash(*self._matrix, self._variables, program.row_count)
 
-    def _start_from(self, columns: np.ndarray, slacks: np.ndarray) -> None:
+    def _start_from(self, vertex: Vertex) -> None:
         """New columns are at rest, and the slacks of new rows join the basis."""
-        own_columns, own_slacks = np.split(self._variables, [len(self.lower)])
-        own_slacks["is_basic"] = True
-        for name in ("value", "is_basic"):
-            own_columns[name][: len(columns)], own_slacks[name][: len(slacks)] = columns[name], slacks[name]
+        count, slacks = vertex.column_count, self._variables[len(self.lower) :]
+        slacks["is_basic"] = True
+        for name, values in vertex.fields.items():
+            self._variables[name][:count], slacks[name][: len(values) - count] = values[:count], values[count:]
 
     def run(self) -> Floats | None:
         """The optimum, or None if there is no solution. Either is proven."""
@@ -64,7 +64,8 @@ class Simplex:
         if outcome != OPTIMAL:
             return None
         if vertex:
-            vertex.column_count, vertex.variables = len(self.lower), self._variables.copy()
+            vertex.column_count = len(self.lower)
+            vertex.fields = {name: self._variables[name].copy() for name in ("value", "is_basic")}
         self._solved_duals = self._duals.copy()
         return np.minimum(np.maximum(self._variables["value"][: len(self.lower)], self.lower), self.upper)
 
