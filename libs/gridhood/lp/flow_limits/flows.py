@@ -62,7 +62,7 @@ class PlannedFlow:
         }
         islands = tree.islands(horizon.first, horizon.stop, horizon.exact)
         self.is_supplied: Bools = ~islands[tree.ancestor[0][model.supply_group]]  # [supply, step]
-        is_given = base_kw.any(axis=1)
+        is_given = np.asarray(base_kw.any(axis=1))
         is_given[model.reactive.given_device] = True
         self._given = np.flatnonzero(is_given)
         self._kept_power: dict[int, Phasors] = {}  # by the number of phases
