@@ -17,7 +17,7 @@ from gridhood.core.notes import Notes
 from gridhood.core.words import count
 from gridhood.scenario.inputs import prepare
 from gridhood.scenario.loading import parse_scenario
-from gridhood.scenario.outline import Outline, OwnData, scenario_text
+from gridhood.scenario.outline import Outline, OwnData, has_common_meter, scenario_text
 from gridhood_cli.data_files import DataFile, keys_by_file, keys_for, period_of, read_data_file
 
 # Stand-ins, so that each answer can be checked as soon as it is given.
@@ -26,6 +26,10 @@ _FALLBACK_DAYS = 28
 _NO_LIMIT = (
     "Warning: the site has no limit. So `smart` is free to put all charging into the cheapest hours, which can raise "
     "the peak, and `capacity` has nothing to go by. Give --import-limit-a or --import-limit-kw."
+)
+_OWN_BILLS = (
+    "The homes buy their own electricity (grid/flats). Chargers, panels and a battery are behind the common meter "
+    "(grid/common). If all share one bill, give --homes-bill shared."
 )
 
 
@@ -59,6 +63,9 @@ class InitWizard:
         said = self._outline()
         if not {"meter", "sessions"} & set(own) and not (said.homes or said.chargers or said.pv_kw or said.battery_kwh):
             raise InputError("the site has nothing in it", "Give --homes, --chargers, --meter or --sessions")
+        if "meter" in own and self._answers.get("homes_bill") == "own":
+            cause = "a site made from your meter's file has that one bill"
+            raise InputError(cause, "Leave the flag out, or give the homes a group of their own", key="--homes-bill")
         includes_cars = self._meter_includes_cars()
         start = said.start if "start" in self._answers else None
         try:
@@ -72,6 +79,8 @@ class InitWizard:
         warnings = [f"Warning: {warning}" for warning in [*notes.made_up.values(), *notes.warnings]]
         if outline.import_limit_kw is None and outline.import_limit_a is None:
             warnings.append(_NO_LIMIT)
+        if has_common_meter(outline, "meter" in own):
+            self._notes.append(_OWN_BILLS)
         return text, [*(f"Read {reading}" for reading in notes.readings), *warnings, *self._notes, _in_words(outline)]
 
     def _period(self, own: dict[str, DataFile], start: date | None, days: int | None) -> Outline:
@@ -109,6 +118,8 @@ class InitWizard:
         self._ask_file("meter", "Your meter's file (Enter for none)")
         if "meter" not in self._files:
             self._ask("homes", "How many homes", "20")
+            if self._outline().homes > 1:
+                self._ask("homes_bill", "Their electricity: own contracts (own), or one bill for all (shared)", "own")
         self._ask_file("sessions", "Your file of charging sessions (Enter for none)")
         if "sessions" in self._files:
             self._ask("chargers", "How many new chargers are wanted beside those", "0")

@@ -91,6 +91,8 @@ def test_made_up_data_is_named_at_the_top(folder):
         ((*ZONE, "--meter", OWN[3], "--set", "meter.colour=red"), "does not take that key"),
         ((*ZONE, "--homes", "1", "--set", "column=A"), "FILE.KEY=VALUE"),
         ((*ZONE, "--homes", "-1"), "--homes"),
+        ((*ZONE, "--homes", "2", "--homes-bill", "ours"), "--homes-bill"),
+        ((*ZONE, "--meter", OWN[3], "--homes", "2", "--homes-bill", "own"), "that one bill"),
         (ZONE, "nothing in it"),
         (("--homes", "1"), "--timezone"),
         (("two.csv", *ZONE, "--homes", "1"), "exists already"),
@@ -148,3 +150,25 @@ def test_sessions_that_lack_seasons_leave_four_weeks_and_say_why(folder):
     said = init(*ZONE, "--meter", "long.csv", "--sessions", "sessions.csv", "--meter-without-cars")
     assert "A longer period cannot be run on sessions.csv" in said
     assert period_of() == ("2022-04-23", "2022-05-21")
+
+
+@pytest.mark.parametrize(
+    ("flags", "meters"),
+    [
+        (("--homes", "3"), ["grid/flats", "grid/common"]),
+        (("--homes", "3", "--chargers", "2", "--import-limit-a", "63"), ["grid/flats", "grid/common"]),
+        (("--homes", "3", "--homes-bill", "shared"), ["grid"]),
+        (("--homes", "1"), ["grid"]),
+        (("--homes", "3", "--meter", OWN[3]), ["grid"]),
+    ],
+)
+def test_several_made_up_homes_buy_their_own_electricity(flags, meters):
+    assert ("--homes-bill shared" in init(*ZONE, "--days", "1", *flags)) == (len(meters) == 2)
+    bills = gridhood.simulate("scenario.yaml", "uncontrolled").summary["runs"]["uncontrolled"]["bills"]
+    assert [bill["meter"] for bill in bills] == meters
+
+
+def test_several_homes_are_asked_about_their_bill():
+    typed = ["Ours", "", "3", "shared", "", "0", "", "", "", "", ""]
+    assert "own contracts" in init("--ask", *ZONE, "--days", "1", typed="\n".join(typed) + "\n")
+    assert gridhood.load_scenario("scenario.yaml").document["grid"]["tariff"] == "dynamic"

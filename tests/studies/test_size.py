@@ -4,7 +4,9 @@ import pytest
 
 import gridhood
 from gridhood.studies.findings import view_of
+from gridhood.studies.home.study import check_home
 from gridhood.studies.money import Asset, payback_years, present_value
+from gridhood.studies.questions import HomeQuestion
 from gridhood.studies.size import study as sizing
 from gridhood.studies.size.designs import Design, least_overstated
 from tests.studies.sites import DAY, garage, house, opened
@@ -171,3 +173,30 @@ def test_the_worth_of_serving_more_is_not_passed_off_as_money():
     told = " ".join(study.answer.split())
     assert "counts 5,256 EUR a year as the worth of demand that is unmet today" in told
     assert "what is paid rises by 1,752 EUR" in told
+
+
+def with_common_meter(flats_kw=20, **grid):
+    """The house is the common meter, and flats with a bill of their own share its connection."""
+    site = house()
+    flats = {"id": "flats", "tariff": "flat", "devices": [{"id": "use", "type": "load", "power_kw": flats_kw}]}
+    common = {"id": "common", "tariff": "flat", "devices": site["grid"]["devices"][:2]}
+    return site | {"grid": {"groups": [flats, common]} | grid}
+
+
+def test_panels_behind_the_common_meter_save_nothing_on_the_flats_bill():
+    # As for the house alone, 4 kW cover the noon. On one bill with the flats, all 20 kW on offer would pay.
+    study = size(with_common_meter(), pv=PV | {"path": "grid/common/roof"}, controller="earliest", candidates=2)
+    assert study.summary["best"]["pv_kw"] == 4
+    assert study.summary["best"]["npv"] == pytest.approx(4 * 1095 - 2000)
+
+
+def test_a_new_battery_goes_behind_the_common_meter_and_a_device_of_the_flats_is_refused():
+    site = with_common_meter(import_limit_kw=30)
+    new = {key: value for key, value in BATTERY.items() if key != "path"}
+    assumed = view_of(size(site, battery=new, controller="earliest", candidates=1)).assumptions
+    assert assumed[0].startswith("grid/common/new-battery")
+    site["grid"]["groups"][0]["devices"].append(house()["grid"]["devices"][1])
+    with pytest.raises(gridhood.InputError, match="not behind the common meter"):
+        size(site, pv=PV | {"path": "grid/flats/roof"})
+    with pytest.raises(gridhood.InputError, match="a home has one bill"):
+        check_home(opened(site), HomeQuestion())

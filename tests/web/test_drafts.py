@@ -89,6 +89,11 @@ def test_the_short_form_gives_a_scenario_that_can_be_stored(api, tariff):
     answers = PLACE | {"days": 1, "homes": 3, "battery_kwh": 9, "import_limit_kw": 12, "tariff": tariff}
     stored = api.read(f"/scenarios/{api.store(api.post('/drafts/outline', json=answers).json()['text'])}")
     grid = stored["document"]["grid"]
+    assert (grid.get("tariff"), grid["import_limit_kw"]) == (None, 12)
+    meters = [(one["id"], one["tariff"], [device["type"] for device in one["devices"]]) for one in grid["groups"]]
+    assert meters == [("flats", tariff, ["load"]), ("common", tariff, ["battery"])]
+
+    grid = api.post("/drafts/outline", json=answers | {"homes_bill": "shared"}).json()["document"]["grid"]
     assert (grid["tariff"], grid["import_limit_kw"]) == (tariff, 12)
     assert [(one["type"], one.get("count"), one.get("max_charge_kw")) for one in grid["devices"]] == [
         ("load", 3, None),

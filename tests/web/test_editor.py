@@ -333,7 +333,7 @@ def test_the_short_form_takes_a_fuse_in_amps_and_amounts_with_their_units(page):
             page.route("**/drafts/outline", lambda route: None)  # no site is stored
             page.get_by_role("button", name="Run it").click()
         sent = asked.value.post_data_json
-        assert (sent["pv_kw"], sent["battery_kwh"]) == (3.5, 10)
+        assert (sent["pv_kw"], sent["battery_kwh"], sent["homes_bill"]) == (3.5, 10, "own")
         return {key: value for key, value in sent.items() if key.startswith(("import", "network"))}
 
     assert grid("Berlin", "3 x 63 A") == {"import_limit_a": 63, "network": "tn-400"}

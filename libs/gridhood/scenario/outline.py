@@ -28,6 +28,7 @@ _TARIFF_NOTES = {
 # Chargers up to this power are sold for one phase. None runs below 6 A.
 _ONE_PHASE_KW = 7.4
 _MIN_KW = {"tn-400": 4.14, "it-230": 2.39, "one phase": 1.38}
+COMMON_METER = "common"  # the id of the group behind which studies put what is bought
 _WEAR_PER_KWH = 0.05  # 300 a kWh of capacity, over 6,000 cycles
 _PLAIN_TEXT = re.compile(r"[A-Za-z][\w./-]*( [\w./-]+)*|\d+min")  # needs no quotes in YAML
 
@@ -53,6 +54,8 @@ class Outline(Keys):
     days: Annotated[int, Field(ge=1, le=366)] | None = None
     """Default: a whole year."""
     homes: Annotated[int, Field(ge=0, le=5000)]
+    homes_bill: Literal["own", "shared"] = "own"
+    """Whether several homes buy their own electricity, or share one bill with the chargers, panels and battery."""
     chargers: Annotated[int, Field(ge=0, le=5000)] = 0
     charger_kw: Annotated[float, Field(gt=0, le=1000)] = 11
     """Up to 7.4 kW, a charger is taken to be on one phase."""
@@ -122,15 +125,38 @@ def _tariff(outline: Outline) -> list[str]:
     return ["tariffs:", f"  {outline.tariff}:  # put in the figures from your contract", *_block(4, *entries)]
 
 
+def has_common_meter(outline: Outline, has_meter_file: bool) -> bool:
+    """Whether the homes are billed apart from all else. A site with the user's own meter file is that one meter."""
+    return outline.homes > 1 and outline.homes_bill == "own" and not has_meter_file
+
+
 def _grid(outline: Outline, own: OwnData) -> list[str]:
-    lines = ["grid:", *_block(2, ("tariff", outline.tariff, "this makes the connection a meter"), *_limits(outline))]
+    is_apart, devices = has_common_meter(outline, "meter" in own.keys), _devices(outline, own)
+    meter: list[Entry] = [] if is_apart else [("tariff", outline.tariff, "this makes the connection a meter")]
+    lines = ["grid:", *_block(2, *meter, *_limits(outline))]
     if outline.import_limit_kw is None and outline.import_limit_a is None:
         hint = "There is no limit, so smart may raise the peak in cheap hours. For a fuse: import_limit_a: 63"
         lines.append(f"  # {hint}")
-    devices = _devices(outline, own)
-    lines.append("  devices:" if devices else "  devices: []")
-    for first, *others in (_block(6, *device) for device in devices):
-        lines += [f"    - {first.lstrip()}", *others]
+    if not is_apart:
+        return lines + _device_list(2, devices)
+    homes, *common = devices
+    return [
+        *lines,
+        "  groups:  # they share only the connection. For one bill, move `tariff` from both up to `grid`",
+        "    - id: flats",
+        *_block(6, ("tariff", outline.tariff, "the homes buy their own electricity; one meter stands for all")),
+        *_device_list(6, [homes]),
+        f"    - id: {COMMON_METER}",
+        *_block(6, ("tariff", outline.tariff, "the common meter, behind which `gridhood size` puts what is bought")),
+        *_device_list(6, common),
+    ]
+
+
+def _device_list(indent: int, devices: list[list[Entry]]) -> list[str]:
+    margin = " " * indent
+    lines = [f"{margin}devices:" if devices else f"{margin}devices: []"]
+    for first, *others in (_block(indent + 4, *device) for device in devices):
+        lines += [f"{margin}  - {first.lstrip()}", *others]
     return lines
 
 

@@ -19,6 +19,7 @@ from gridhood.network.electrical.keys import PREVIOUS
 from gridhood.network.phases import PHASE_NAMES
 from gridhood.scenario.loading import Scenario, parse_scenario
 from gridhood.scenario.models import apply_models
+from gridhood.scenario.outline import COMMON_METER
 
 LIMIT_KEYS = ("import_limit_kw", "import_limit_a", "export_limit_kw", "export_limit_a")
 BATTERY_HOURS = 2
@@ -86,6 +87,15 @@ def find(document: Node, path: str, key: str) -> tuple[str, list[Node]]:
 def own_connections(document: Node) -> list[Node]:
     """The groups with a grid connection of their own, as they are written."""
     return [group for group in document["grid"].get("groups", []) if group.get("own_connection")]
+
+
+def buyers_meter(document: Node) -> tuple[str, Node]:
+    """The group that takes new panels and batteries, with its path: the root, or its common meter if it is none."""
+    root = document["grid"]
+    for group in [] if root.get("tariff") else root.get("groups", []):
+        if group["id"] == COMMON_METER and group.get("tariff") and group.get("count") is None:
+            return f"{root['id']}/{COMMON_METER}", group
+    return str(root["id"]), root
 
 
 def refuse_if_divided(document: Node, what: str, remedy: str) -> None:

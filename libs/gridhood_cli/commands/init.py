@@ -37,6 +37,9 @@ def init(
         list[str] | None, _option("How to read a file, as meter.column=kWh or sessions.where.Garage=A.", "--set")
     ] = None,
     homes: Annotated[int | None, _option("Homes with made-up loads.")] = None,
+    homes_bill: Annotated[
+        str | None, _option("own (default): several homes buy their own electricity. shared: one bill for all.")
+    ] = None,
     chargers: Annotated[int | None, _option("More chargers, with trips drawn from your sessions or made up.")] = None,
     charger_kw: Annotated[float | None, _option("Each charger's power. Default: 11.")] = None,
     pv_kw: Annotated[float | None, _option("The peak power of all solar panels.")] = None,
@@ -59,6 +62,7 @@ def init(
         "name": name, "timezone": timezone, "latitude": latitude, "longitude": longitude, "start": start, "days": days,
         "homes": homes, "chargers": chargers, "charger_kw": charger_kw, "pv_kw": pv_kw, "battery_kwh": battery_kwh,
         "import_limit_kw": import_limit_kw, "import_limit_a": import_limit_a, "network": network, "tariff": tariff,
+        "homes_bill": homes_bill,
     }  # fmt: skip
     files = {"meter": meter, "sessions": sessions, "prices": prices, "weather": weather}
     asks = sys.stdin.isatty() and timezone is None if ask is None else ask

@@ -54,3 +54,11 @@ def test_the_cost_per_year_says_what_is_on_no_bill():
     assert "costs 2,221\xa0EUR a year" in said  # 8,765 x 0.25 + 30
     assert "that includes 30\xa0EUR that is on no meter's bill" in said
     assert "no meter's bill" not in simulated({"devices": [HOME]}, end="2026-01-07").answer
+
+
+def test_the_cost_per_year_keeps_separate_bills_apart():
+    flats = {"id": "flats", "tariff": "flat", "devices": [HOME | {"power_kw": 4}]}
+    common = {"id": "common", "tariff": "flat", "devices": [HOME]}
+    said = simulated({"tariff": None, "groups": [flats, common]}, end="2026-01-07").answer.replace("\xa0", " ")
+    assert "grid/flats pays 8,760 EUR a year and grid/common pays 2,190 EUR a year" in said
+    assert "Over all 2 meters together, the site costs 10,950 EUR a year" in said

@@ -5,11 +5,13 @@ from datetime import datetime
 from typing import Any
 
 from gridhood.core.clocks import whole_years
-from gridhood.core.words import NOTICEABLE_KWH, amount, count, percent, period_length
+from gridhood.core.words import NOTICEABLE_KWH, amount, count, listing, percent, period_length
 from gridhood.results.report.caveats import guard_work, hidden_overload, higher_peak, serves_less, shortfall
 from gridhood.results.report.network_words import network_alerts, network_remarks, network_sentence
 from gridhood.results.report.runs import HALF_CENT, ComparedRuns, Run, asking_pairs
 from gridhood.results.report.stated_needs import asking_remarks, upper_estimates
+
+_MOST_BILLS = 3
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,8 @@ def answer_of(result: dict[str, Any]) -> Answer:
         highlights.append(held["sentence"])
     if per_year := result.get("cost_per_year"):
         years = whole_years(period_s) or 1
-        highlights.append(_yearly_cost(compared, per_year, currency) + _beyond_bills(compared.subject, years, currency))
+        cost = _yearly_cost(compared, per_year, currency) + _beyond_bills(compared.subject, years, currency)
+        highlights.append(_separate_bills(compared.subject, years, currency) + cost)
     if week := result.get("worst_week"):
         highlights.append(week["sentence"])
     remarks = [*told.remarks, *(result.get("assumptions") or [])]
@@ -52,11 +55,29 @@ def _yearly_cost(compared: ComparedRuns, per_year: dict[str, float], currency: s
     subject, baseline = compared.subject, compared.baseline
     own, before = per_year[subject.name], per_year[baseline.name]
     verb, verb_before = ("earns" if cost <= -HALF_CENT else "costs" for cost in (own, before))
-    text = f"The site {verb} {amount(abs(own), currency, 0)} a year under {subject.quoted}"
+    meters = len(_outer_bills(subject))
+    payer = f"Over all {meters:,} meters together, the site" if meters > 1 else "The site"
+    text = f"{payer} {verb} {amount(abs(own), currency, 0)} a year under {subject.quoted}"
     if subject is baseline:
         return f"{text}."
     other = f"{'' if verb == verb_before else f'{verb_before} '}{amount(abs(before), currency, 0)}"
     return f"{text}, and {other} under {baseline.quoted}."
+
+
+def _outer_bills(run: Run) -> list[dict[str, Any]]:
+    return [bill for bill in run.entries("bills") if bill["outermost"]]
+
+
+def _separate_bills(run: Run, years: int, currency: str) -> str:
+    """With a few meters, each one's bill comes first, since their sum is no one's cost."""
+    if not 1 < len(bills := _outer_bills(run)) <= _MOST_BILLS:
+        return ""
+    each = [
+        f"{bill['meter']} {'earns' if bill['total'] <= -HALF_CENT else 'pays'} "
+        f"{amount(abs(bill['total']) / years, currency, 0)} a year"
+        for bill in bills
+    ]
+    return f"Each meter has its own bill: under {run.quoted}, {listing(each)}. "
 
 
 def _beyond_bills(run: Run, years: int, currency: str) -> str:

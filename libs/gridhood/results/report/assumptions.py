@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridhood.core.arrays import Floats
-from gridhood.core.words import listing
+from gridhood.core.words import listing, some
 from gridhood.devices.parts import Role
 from gridhood.devices.registry import spec_of
 from gridhood.network.phases import ALL, three_phase_kw
@@ -42,7 +42,7 @@ def assumptions(inputs: Inputs) -> list[str]:
     lines = [_limit(tree, group) for group in limited[:_MOST_GROUPS]]
     if wired := tree.phases or tree.network:
         even = [devices.paths[device] for device in loads if wired.wiring[device] == ALL]
-        return [*lines, even_phases_sentence(even)] if even else lines
+        return [*lines, even_phases_sentence([some(even)])] if even else lines
     return [*lines, LIMITS_IN_KW] if limited and loads else lines
 
 

@@ -13,7 +13,7 @@ from gridhood.core.errors import InputError
 from gridhood.core.faults import choose_from
 from gridhood.devices.load.kind import LOAD
 from gridhood.scenario.loading import Scenario, parse_scenario
-from gridhood.studies.editing import Node, add_device, battery, cut, editable, parts, refuse_if_divided
+from gridhood.studies.editing import Node, add_device, battery, buyers_meter, cut, editable, parts, refuse_if_divided
 from gridhood.studies.findings import Study, conclude
 from gridhood.studies.home.options import Option, Stage
 from gridhood.studies.home.terms import as_one_year, bought_at, in_force, stages_of
@@ -47,6 +47,9 @@ def check_home(scenario: Scenario, question: HomeQuestion) -> _Choices:
     document, known = editable(scenario), list(scenario.spec.tariffs)
     document.pop("billing", None)
     refuse_if_divided(document, "a home has one connection", "Ask about each in a scenario of its own")
+    if buyers_meter(document)[1] is not document["grid"]:
+        cause = "a home has one bill, but this site has a common meter beside others"
+        raise InputError(cause, "Ask `gridhood size` what to buy for the common meter", key="grid.tariff")
     if not known:
         raise InputError("the site has no tariffs", "Add those to choose between to `tariffs`", key="tariffs")
     for key, names in {"tariffs": question.tariffs or [], "current": filter(None, [question.current])}.items():

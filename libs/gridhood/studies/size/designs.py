@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 from gridhood.core.errors import InputError
 from gridhood.core.words import NOTICEABLE_KWH
+from gridhood.scenario.outline import COMMON_METER
 from gridhood.studies.editing import (
     Node,
     add_device,
     battery,
+    buyers_meter,
     copies,
     find,
     parts,
@@ -45,9 +47,11 @@ class DesignSpace:
         self.paths: dict[str, str] = {}  # of the devices to be sized, by type
         root = document["grid"]
         refuse_if_divided(document, "sizing is for one connection", "Size each in a scenario of its own")
-        if not root.get("tariff"):
-            inner = any(chain[-1].get("tariff") for _, chain in parts(document))
-            remedy = "Size one meter's site at a time" if inner else "Add one to `tariffs`, and name it in grid.tariff"
+        self.meter_path, meter = buyers_meter(document)
+        if not meter.get("tariff"):
+            remedy = "Add one to `tariffs`, and name it in grid.tariff"
+            if any(chain[-1].get("tariff") for _, chain in parts(document)):
+                remedy = f"Size one meter's site at a time, or give the buyer's meter in the root the id {COMMON_METER}"
             raise InputError("the site's connection has no tariff, so nothing can be saved", remedy, key="grid.tariff")
         self.limit_key = "import_limit_a" if root.get("import_limit_a") is not None else "import_limit_kw"
         for device_type, offer, new in (
@@ -56,7 +60,7 @@ class DesignSpace:
         ):
             if offer:
                 self.paths[device_type] = self._checked(
-                    device_type, offer.path or f"{root['id']}/{add_device(root, new)['id']}"
+                    device_type, offer.path or f"{self.meter_path}/{add_device(meter, new)['id']}"
                 )
         if question.pv and self.device("pv").get("power_kw") is None and not document.get("weather"):
             remedy = "Add `weather: {provider: typical-year}` or a weather file"
@@ -69,6 +73,9 @@ class DesignSpace:
             raise InputError(
                 f"'{path}' is not a single device of type {device_type}", "Name one that is", key=f"{device_type}.path"
             )
+        if not path.startswith(f"{self.meter_path}/"):
+            cause = f"'{path}' is not behind the common meter {self.meter_path}"
+            raise InputError(cause, "Name one that is, or leave the path out", key=f"{device_type}.path")
         if isinstance(chain[-1].get("power_kw"), dict):
             remedy = "Leave it as it is and size new panels beside it, or give it peak_kw"
             raise InputError(f"the output of '{path}' comes from a file, which has no size", remedy, key="pv.path")

@@ -11,7 +11,8 @@ minimises a year's bill plus the yearly cost of P kW of PV and B kWh of battery.
     cars        lag[t] = lag[t-1] + (charging at once - cars) x h,  0 <= lag <= that of charging at the last moment
     network     the weighted power of new PV, other generation, batteries and cars <= the room that fixed demand leaves
 
-The last slot comes before the first, so the stores end as they began.
+The last slot comes before the first, so the stores end as they began. With a common meter, the node is that meter, and
+what the rest of the site draws only takes up room on the connection.
 """
 
 import math
@@ -50,12 +51,17 @@ class Unit:
     wear_per_kwh: float = 0
 
 
-def mean_use_kw(inputs: Inputs) -> float:
-    """What the site draws on average, without setting off what a load's meter exports."""
-    use_kw = np.maximum(Demand.of(inputs).consumption_kw, 0).mean()
+def mean_use_kw(inputs: Inputs, meter: int = 0) -> float:
+    """What the site or one meter's group draws on average, without setting off what a load's meter exports."""
+    use_kw = np.maximum(Demand.of(inputs, meter or None).consumption_kw, 0).mean()
     if both := inputs.models[LOAD].counterflow:
-        use_kw += np.minimum(both.import_kw, both.export_kw).sum() / inputs.timeline.steps
+        is_own = inputs.tree.within(meter, both.group) | (meter == 0)
+        use_kw += np.minimum(both.import_kw, both.export_kw)[is_own].sum() / inputs.timeline.steps
     return float(use_kw)
+
+
+def _net_kw(demand: Demand) -> Floats:
+    return demand.consumption_kw - demand.generation_kw
 
 
 def _rise(tiers: TieredCharge) -> bool:
@@ -106,15 +112,24 @@ class SizingProgram:
     """The program of one grid connection, which can be solved for several prices and bounds of the sizes."""
 
     def __init__(
-        self, inputs: Inputs, pv_kw: Floats, unit: Unit, limit_kw: Floats, network: Sequence[NetworkRow] = ()
+        self,
+        inputs: Inputs,
+        pv_kw: Floats,
+        unit: Unit,
+        limit_kw: Floats,
+        network: Sequence[NetworkRow] = (),
+        meter: int = 0,
     ) -> None:
-        """`pv_kw` is the output of one kW of the panels on offer. `inputs` has that one kW, and no new battery."""
-        timeline, demand = inputs.timeline, Demand.of(inputs)
-        self._inputs = inputs
+        """`pv_kw` is the output of one kW of the panels on offer. `inputs` has that one kW, and no new battery.
+
+        `meter` is the group whose bill counts.
+        """
+        timeline, demand = inputs.timeline, Demand.of(inputs, meter or None)
+        self._inputs, self._meter = inputs, meter
         self._slots = slots = _Slots(timeline)
         self._program = program = Program()
         self._sizes = program.columns(2)
-        tariff = next(meters.tariff for meters in inputs.meters if meters.outermost.any())
+        tariff = next(meters.tariff for meters in inputs.meters if meter in meters.outer)
         tiered = [charge for charge in tariff.charges if isinstance(charge, TieredCharge)]
         generation_kw = np.maximum(demand.generation_kw - pv_kw, 0)  # today's
 
@@ -124,9 +139,13 @@ class SizingProgram:
             cost = slots.sample(_base_cost(tiers, demand.fixed_kw + demand.early_kw - generation_kw))
             buy, sell = (buy, sell - cost) if tiers.exports else (buy + cost, sell)
         export_kw = slots.sample(inputs.tree.export_limit_kw.between(0, timeline.steps)[0])
-        bought = program.columns(slots.count, upper=slots.sample(limit_kw), cost=buy * slots.weight_h)
+        others_kw = slots.sample(_net_kw(Demand.of(inputs)) - _net_kw(demand)) if meter else 0
+        # Where the others alone pass a limit, this meter has to feed in, or at least cannot.
+        room_kw, least_kw = slots.sample(limit_kw) - others_kw, np.maximum(others_kw - slots.sample(limit_kw), 0)
+        bought = program.columns(slots.count, upper=np.maximum(room_kw, 0), cost=buy * slots.weight_h)
         overload = program.columns(slots.count, cost=overload_per_kwh * slots.weight_h)
-        sold = program.columns(slots.count, upper=export_kw, cost=-np.minimum(sell, buy) * slots.weight_h)
+        most_kw = np.maximum(export_kw + others_kw, least_kw)
+        sold = program.columns(slots.count, least_kw, upper=most_kw, cost=-np.minimum(sell, buy) * slots.weight_h)
 
         generated = self._add_generation(pv_kw, generation_kw)
         charge, discharge = self._add_battery(unit)
@@ -218,7 +237,9 @@ class SizingProgram:
         """
         if not (counterflow := self._inputs.models[LOAD].counterflow):
             return
-        by_step_kw, share = (table[0] for table in counterflow.swing(self._inputs.tree, 0, self._inputs.timeline.steps))
+        by_step_kw, share = (
+            table[self._meter] for table in counterflow.swing(self._inputs.tree, 0, self._inputs.timeline.steps)
+        )
         swing_kw = self._slots.sample(by_step_kw)
         share = self._slots.sample(share * by_step_kw) / np.maximum(swing_kw, 1e-12)
         terms = [(1 - share, columns) for columns in inflows] + [(share, columns) for columns in outflows]

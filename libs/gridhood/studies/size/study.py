@@ -102,6 +102,7 @@ class _Search:
         self._seed = scenario.spec.seed
         self._inputs = inputs
         self.space = check_size(scenario, question)
+        self._meter = inputs.tree.paths.index(self.space.meter_path) if "/" in self.space.meter_path else 0
         timeline = scenario.timeline
         to_year = YEAR_H / (timeline.steps * timeline.step_h)
         self._to_year = 1 if 0.997 < to_year < 1.001 else to_year
@@ -122,7 +123,7 @@ class _Search:
     def _size_ranges(self) -> tuple[Floats, Floats]:
         """The step between sizes and the largest size, each as [kW of PV, kWh of battery]."""
         tree = self._inputs.tree
-        mean_kw = max(mean_use_kw(self._inputs), 0.05)
+        mean_kw = max(mean_use_kw(self._inputs, self._meter) or mean_use_kw(self._inputs), 0.05)
         usual_pv_kw = 2 * mean_kw / max(self._unit_kw.mean(), 0.05)
         pv = _size_range(self._question.pv, usual_pv_kw, 10 * tree.export_limit_kw.highest()[0])
         battery = _size_range(self._question.battery, 24 * mean_kw, 48 * tree.import_limit_kw.highest()[0])
@@ -146,7 +147,7 @@ class _Search:
         if connection not in self._programs:
             limit_kw = self._usable_kw(connection)
             self._programs[connection] = SizingProgram(
-                self._inputs, self._unit_kw, self._battery_unit(), limit_kw, self._network_rows
+                self._inputs, self._unit_kw, self._battery_unit(), limit_kw, self._network_rows, self._meter
             )
         return self._programs[connection]
 

@@ -328,6 +328,11 @@ class SizeFindings:
                 )
                 if owned := [path for path, _ in devices(self.space.site(NOTHING), device_type)]:
                     lines.append(f"Today's site already has {listing(owned[:5])}. What is sized here comes on top.")
+        if "/" in self.space.meter_path:
+            lines.append(
+                f"What is bought is behind the common meter, {self.space.meter_path}. Those with other meters buy "
+                "their own electricity, so what the common meter does not use earns only the export price."
+            )
         return [
             *lines,
             f"Money is counted over {count(question.years, 'year')} at today's prices, and discounted by "

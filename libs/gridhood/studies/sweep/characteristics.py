@@ -17,6 +17,7 @@ from gridhood.studies.editing import (
     Node,
     add_device,
     battery,
+    buyers_meter,
     copies,
     devices,
     own_connections,
@@ -84,7 +85,7 @@ class Characteristics:
         if share and not devices(document, "pv"):
             refuse_if_divided(document, "the panels would go in the root", "Add panels behind a connection")
             _refuse_on_cables(document, "panels")
-            add_device(document["grid"], {"id": "pv", "type": "pv", "peak_kw": 1})
+            add_device(buyers_meter(document)[1], {"id": "pv", "type": "pv", "peak_kw": 1})
         panels = devices(document, "pv")
         if not share:
             for path, chain in panels:
@@ -111,7 +112,7 @@ class Characteristics:
         elif not now_kwh:
             refuse_if_divided(document, "the battery would go in the root", "Add one behind a connection")
             _refuse_on_cables(document, "batteries")
-            add_device(document["grid"], battery(wanted_kwh))
+            add_device(buyers_meter(document)[1], battery(wanted_kwh))
         else:
             for _, chain in batteries:
                 scale(chain[-1], ("capacity_kwh", "max_charge_kw", "max_discharge_kw"), wanted_kwh / now_kwh)

@@ -30,6 +30,10 @@ const TARIFFS = [
   ["fixed", "One fixed price"],
   ["peak", "Hourly, plus a peak fee"],
 ];
+const BILLS = [
+  ["own", "Each home its own"],
+  ["shared", "One for the whole site"],
+];
 const LENGTHS = [
   ["", "A year"],
   ["28", "Four weeks"],
@@ -40,7 +44,7 @@ const NETWORKS = [
   ["tn-400", "400 V (TN)"],
   ["it-230", "230 V (IT)"],
 ];
-const TEXTS = ["name", "timezone", "start", "tariff", "network"];
+const TEXTS = ["name", "timezone", "start", "tariff", "network", "homes_bill"];
 const LIMIT = "import_limit_kw";
 /** @type {Record<string, string>} */
 const UNITS = { homes: "", chargers: "", pv_kw: "kW", battery_kwh: "kWh" };
@@ -151,6 +155,7 @@ export function shortForm() {
       named("pv_kw", "Solar panels (kW)", figure(30), "Peak power of all roofs"),
       named("battery_kwh", "Battery (kWh)", figure(20), "0 for none"),
       named("tariff", "Tariff", select(TARIFFS, "dynamic")),
+      named("homes_bill", "Electricity bills", select(BILLS, "own"), "With their own, the rest is on a common meter"),
     ),
     h(
       "div",
