@@ -143,9 +143,34 @@ def test_what_it_costs_to_hold_the_band():
     assert "“earliest” curtails 16.0 kWh of generation (18.5%) and leaves 12.4 kWh of demand unmet" in plain(
         result.answer
     )
-    only_roof = simulated(line(roof), ["uncontrolled", "earliest"]).summary["verdict"]
+    assert "cars leave short of charge. Besides, 18.5% of the generation is" in result.summary["verdict"]["reason"]
+    # Of 36 kW, 2.2% are curtailed.
+    only_roof = simulated(line(roof | {"power_kw": [0, 0, 36, 36]}), ["uncontrolled", "earliest"]).summary["verdict"]
     assert only_roof["title"] == "It fits, with control"
     assert "Without control, end passes 254.0 V" in plain(only_roof["reason"])
+
+
+def test_a_roof_that_the_network_curtails_by_over_3_percent_does_not_fit():
+    # The far roof loses 8 of its 43.2 kW, which is 0.8% of the site's 1,000 kW.
+    far, near = ({"id": "roof", "type": "pv", "power_kw": kw} for kw in (43.2, 956.8))
+    verdict = simulated(line(far) | {"devices": [near]}, ["uncontrolled", "earliest"]).summary["verdict"]
+    assert (verdict["tone"], verdict["title"]) == ("warn", "Not all generation fits")
+    assert "0.8% of the generation is curtailed" in verdict["reason"]
+    assert "end/roof: 18.5% of its output, where up to 3%" in verdict["reason"]
+
+
+def test_curtailment_is_judged_by_the_worst_week_of_a_long_period():
+    # 8 kWh are lost on one day: of 223.2 kWh in its week, and of 853.2 kWh in all.
+    power_kw = [30.0 * (hour % 24 == 12) for hour in range(24 * 28)]
+    power_kw[24 * 10 + 12] = 43.2
+    result = simulated(line({"id": "roof", "type": "pv", "power_kw": power_kw}), "earliest", end="2025-06-09T00:00")
+    assert "0.9% of the generation is curtailed" in result.summary["verdict"]["reason"]
+    assert "3.6% of its output in its worst week" in result.summary["verdict"]["reason"]
+
+
+def test_what_an_export_limit_curtails_is_not_put_down_to_the_network():
+    grid = line({"id": "roof", "type": "pv", "power_kw": 30}) | {"export_limit_kw": 10}
+    assert simulated(grid, ["uncontrolled", "earliest"]).summary["verdict"]["title"] == "It fits, with control"
 
 
 def test_the_checks_notice_a_run_that_leaves_the_band():

@@ -12,6 +12,7 @@ from gridhood.network.electrical.model import NetworkModel
 from gridhood.network.flow.record import NetworkSteps
 from gridhood.results.accounts.network_use import BAND_TOLERANCE_PU, LOADING_TOLERANCE
 from gridhood.results.accounts.terms import NetworkLog
+from gridhood.results.network_curtailment import NetworkCurtailment
 from gridhood.scenario.inputs import Inputs
 from gridhood.simulation.steps import Steps
 
@@ -105,6 +106,7 @@ class NetworkSummary:
         self._lowest, self._highest = _WorstMoment(size), _WorstMoment(size)
         self._loading, self._unbalance, self._losses_kwh, self._outside_steps = np.zeros((4, size))
         self._wiring, self._changes = self._model.wiring, [np.empty((0, 3), np.int64)]
+        self._curtailment = NetworkCurtailment(inputs)
         self.has_flow = False
         names = "voltage_min_pu", "voltage_max_pu", "losses_kw", "network_excess"
         self.totals = {name: np.full(steps, np.nan) for name in names}
@@ -122,6 +124,7 @@ class NetworkSummary:
         self.totals["voltage_max_pu"][window] = np.fmax.reduce(flow.voltage_max_pu, axis=1)
         self.totals["losses_kw"][window] = flow.supply_loss_kw.sum(axis=1)
         self.totals["network_excess"][window] = excess_of(self._model, flow).max(axis=1)
+        self._curtailment.add(steps, self.totals["network_excess"][window])
         row, device = np.nonzero(flow.wiring != np.vstack([self._wiring, flow.wiring[:-1]]))
         self._changes.append(np.column_stack([steps.first + row, device, flow.wiring[row, device]]))
         self._wiring = flow.wiring[-1].astype(np.int64)
@@ -161,6 +164,7 @@ class NetworkSummary:
             "cable": self._fullest(np.flatnonzero(model.is_cable & np.isfinite(model.max_a))),
             "transformer": self._fullest(np.flatnonzero(is_transformer)),
             "not_converged": self._finding(self._failed, first_failed, *np.full((2, model.size), np.nan)),
+            "curtailment": self._curtailment.to_json(),
             "has_two_cases": model.supplies.has_two_cases,
             "buses": [self._bus(bus, name or None) for bus, name in enumerate(branch.tolist())],
         }

@@ -9,6 +9,7 @@ from gridhood.core.errors import InputError
 from gridhood.core.faults import faults
 from gridhood.core.keys import Efficiency, Fraction, Keys, Moment, NonNegative, Positive, Text, Zone, invalid
 from gridhood.data.formats.sources import SeriesFile
+from gridhood.results.network_curtailment import MOST_CURTAILED_SHARE
 
 Q = TypeVar("Q", bound=Keys)
 Names = Annotated[list[Text], Field(min_length=1, max_length=20)]
@@ -76,7 +77,7 @@ class CapacityQuestion(Keys):
     sessions_share: Fraction = 0.99
     """This share of the sessions, in every week that is tried, must get energy_share of their energy."""
     energy_share: Fraction = 0.95
-    curtailed_share: Fraction = 0.03
+    curtailed_share: Fraction = MOST_CURTAILED_SHARE
     """Where generation is grown, the most of it that may be curtailed."""
     seeds: Seeds = 2
     weeks: Annotated[int, Field(ge=1, le=110)] = 3

@@ -7,12 +7,11 @@ import numpy as np
 from gridhood.core.arrays import Bools
 from gridhood.core.words import NOTICEABLE_KWH, amount, percent
 from gridhood.results.accounts.terms import SessionLog
+from gridhood.results.network_curtailment import TIGHT
 from gridhood.results.rates import outer_rates
 from gridhood.results.recording import RunRecord
 from gridhood.results.report.runs import ComparedRuns
 from gridhood.scenario.inputs import Inputs
-
-_NEAR = 0.05  # of a rated current, or of half the band
 
 
 def network_cost(inputs: Inputs, compared: ComparedRuns, records: dict[str, RunRecord]) -> dict[str, Any] | None:
@@ -26,7 +25,7 @@ def network_cost(inputs: Inputs, compared: ComparedRuns, records: dict[str, RunR
     if not run.network or run.type == "uncontrolled":
         return None
     own, free = records[run.name], records[baseline.name] if baseline.type == "uncontrolled" else None
-    is_tight = own.totals["network_excess"] > -_NEAR
+    is_tight = own.totals["network_excess"] > -TIGHT
     if free:
         is_tight |= free.totals["network_excess"] > 0
     if not is_tight.any():

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from gridhood.core.clocks import DAY_S
-from gridhood.core.words import NOTICEABLE_KWH, listing, period_length, some
-from gridhood.results.report.network_words import network_troubles
+from gridhood.core.words import NOTICEABLE_KWH, listing, percent, period_length, some
+from gridhood.results.network_curtailment import MOST_CURTAILED_SHARE
+from gridhood.results.report.network_words import network_troubles, place
 from gridhood.results.report.runs import ComparedRuns, Run
 
 _YEAR_S = 365 * DAY_S - 3600
@@ -64,9 +65,26 @@ def _trouble(run: Run) -> Verdict | None:
     if run.total("unserved_kwh") >= NOTICEABLE_KWH:
         return Verdict("bad", "Supply falls short", f"{under}, {listing(short)}.")
     # A session that is too brief leaves a car short on any connection, so this is not put down to the limits.
+    curtailed = _too_much_curtailed(run)
     if short:
-        return Verdict("warn", "Not all demand is met", f"{under}, no limit is passed, but {listing(short)}.")
+        reason = f"{under}, no limit is passed, but {listing(short)}."
+        return Verdict("warn", "Not all demand is met", f"{reason} Besides, {curtailed}" if curtailed else reason)
+    if curtailed:
+        return Verdict("warn", "Not all generation fits", f"{under}, no limit is passed, but {curtailed}")
     return None
+
+
+def _too_much_curtailed(run: Run) -> str:
+    """Empty unless the network costs some generator more than a capacity study allows by default."""
+    found = run.network.get("curtailment")
+    if run.type == "uncontrolled" or not found or found["share"] <= MOST_CURTAILED_SHARE + 1e-6:
+        return ""
+    week = " in its worst week" if found["week"] else ""
+    return (
+        f"{percent(found['site_share'], 1)} of the generation is curtailed to hold the network's limits. "
+        f"The most is lost by {place(found['path'])}: {percent(found['share'], 1)} of its output"
+        f"{week}, where up to {percent(MOST_CURTAILED_SHARE)} counts as fitting."
+    )
 
 
 def _fitting_instead(runs: ComparedRuns) -> Run | None:
