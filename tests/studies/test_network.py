@@ -12,6 +12,7 @@ from gridhood.core.errors import InputError
 from gridhood.scenario.inputs import prepare
 from gridhood.scenario.upgrades import Strain, ladders, upgraded
 from gridhood.studies.cables import with_edits
+from gridhood.studies.capacity.placing import EvenPlaces
 from gridhood.studies.capacity.study import check_capacity
 from gridhood.studies.capacity.weeks import hardest_weeks
 from gridhood.studies.editing import editable
@@ -65,8 +66,17 @@ def test_roofs_fill_the_feeder_from_its_far_end_until_the_voltage_gives_out():
     binds = study.summary["binds"]["uncontrolled"]["network"]
     assert (binds["kind"], binds["path"], binds["hours"]) == ("voltage_max", "grid/home-10", 3)
     assert "far end" in repr(study)
-    # Spread evenly, the first five are at homes 1, 3, 5, 6 and 8, which make only 0.072.
-    assert capacity(site(lane(roof(5))), placement="even").summary["fits"]["uncontrolled"] >= 5
+
+
+def test_even_places_are_centred_and_ties_go_to_the_far_end():
+    # These six make 0.103 over about 1.08. Seven, at homes 1, 3, 4, 6, 7, 8 and 10, make 0.122 over at most 1.1.
+    study = capacity(site(lane(roof(5))), placement="even")
+    assert study.summary["places"] == {"uncontrolled": [f"grid/home-{number}" for number in (1, 3, 5, 6, 8, 10)]}
+    assert "spread evenly" in repr(study)
+    outwards, inwards = EvenPlaces(np.arange(18.0)), EvenPlaces(np.arange(18.0)[::-1])
+    assert outwards.chosen(4) == inwards.chosen(4) == {2, 6, 11, 15}
+    assert (outwards.chosen(1), inwards.chosen(1)) == ({9}, {8})
+    assert [len(inwards.chosen(number)) for number in range(19)] == list(range(19))
 
 
 def test_a_roof_that_is_curtailed_away_does_not_fit_however_little_the_site_loses():

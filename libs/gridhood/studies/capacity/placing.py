@@ -1,7 +1,7 @@
-"""Chooses which groups on a network get a device, where only some do: those at which it does the most harm.
+"""Chooses which groups on a network get a device, where only some do: the worst, or some from all over.
 
-Each limit has an order of the places, by the share of its headroom that a kW there takes. For each number, the order
-of the limit that so many fill the most is used. So voltage fills the weakest feeder from its far end.
+For the worst, each limit has an order of the places, by the share of its headroom that a kW there takes. For each
+number, the order of the limit that so many fill the most is used. So voltage fills the weakest feeder from its far end.
 """
 
 from dataclasses import dataclass
@@ -33,8 +33,7 @@ class WorstPlaces:
         """`inputs` has the device in all of `groups`. The headroom is what the site's other devices leave."""
         model = inputs.tree.network
         assert model
-        number = {path: at for at, path in enumerate(inputs.tree.paths)}
-        bus = model.group_bus[[number[path] for path in groups]]
+        bus = _buses(inputs, model, groups)
         strain = Extremes.of(inputs).strain(inputs, feeds, without=is_grown)
         room = np.maximum(strain.headroom, _LEAST_HEADROOM)
         rooms = room[NetworkLimit.HIGH_VOLTAGE if feeds else NetworkLimit.LOW_VOLTAGE], room[NetworkLimit.CURRENT]
@@ -52,10 +51,37 @@ class WorstPlaces:
         if not number:
             return set()
         model, (voltage, current) = self.model, self.tightest[:, number - 1].tolist()
-        keys = [along(model, model.impedance_ohm[:, 0])[self.bus] * (self.bus >= 0), _per_kw(model, self.bus, voltage)]
+        keys = [_ohm_from_supply(model, self.bus), _per_kw(model, self.bus, voltage)]
         if self.is_current[number - 1]:
             keys.append(_per_kw(model, self.bus, current, is_current=True))
         return set(np.lexsort([-key for key in keys])[:number].tolist())
+
+
+@dataclass(frozen=True)
+class EvenPlaces:
+    """The places, as they are listed, are cut into equal stretches, and the middle one of each has the device."""
+
+    ohm: Floats  # by place, from the supply
+
+    @classmethod
+    def of(cls, inputs: Inputs, groups: list[str]) -> "EvenPlaces":
+        model = inputs.tree.network
+        assert model
+        return cls(_ohm_from_supply(model, _buses(inputs, model, groups)))
+
+    def chosen(self, number: int) -> set[int]:
+        """A middle that lies between two places goes to the one further from the supply."""
+        middles = (divmod((2 * stretch + 1) * len(self.ohm), 2 * number) for stretch in range(number))
+        return {at - 1 if not rest and self.ohm[at - 1] > self.ohm[at] else at for at, rest in middles}
+
+
+def _buses(inputs: Inputs, model: NetworkModel, groups: list[str]) -> Ints:
+    number = {path: at for at, path in enumerate(inputs.tree.paths)}
+    return model.group_bus[[number[path] for path in groups]]
+
+
+def _ohm_from_supply(model: NetworkModel, bus: Ints) -> Floats:
+    return along(model, model.impedance_ohm[:, 0])[bus] * (bus >= 0)
 
 
 def _per_kw(model: NetworkModel, bus: Ints, limit: int, is_current: bool = False) -> Floats:

@@ -11,7 +11,7 @@ from gridhood.studies.cables import has_network
 from gridhood.studies.capacity.fixes import Fixes
 from gridhood.studies.capacity.growing import GrownPart
 from gridhood.studies.capacity.hosting import HostingCapacity, without_hindsight
-from gridhood.studies.capacity.placing import WorstPlaces
+from gridhood.studies.capacity.placing import EvenPlaces, WorstPlaces
 from gridhood.studies.capacity.queues import Pool
 from gridhood.studies.capacity.trials import Failure, SearchRange, Trials
 from gridhood.studies.capacity.view import CapacityFindings
@@ -40,8 +40,8 @@ def run_capacity(scenario: Scenario, question: CapacityQuestion, dispatcher: Dis
     names = list(dict.fromkeys(question.controllers or [spec.name for spec in scenario.controllers()]))
     dispatcher.announce("Reading the site", 20 * len(names))
     seeds = list(range(scenario.spec.seed, scenario.spec.seed + question.seeds))
-    if grown.is_shared_out and question.placement == "worst" and has_network(one[-1] for _, one in parts(document)):
-        grown = _placed_worst(document, grown, dispatcher, seeds[0])
+    if grown.is_shared_out and has_network(one[-1] for _, one in parts(document)):
+        grown = _placed(document, grown, question.placement, dispatcher, seeds[0])
     pool = Pool(grown, document, dispatcher, seeds) if grown.pool_grows else None
     top = min(question.most, grown.written) if grown.is_shared_out else question.most
     if pool:
@@ -89,10 +89,12 @@ def run_capacity(scenario: Scenario, question: CapacityQuestion, dispatcher: Dis
     return conclude(question, findings.view(), figures, {"runs": pd.DataFrame(trials.rows.values())})
 
 
-def _placed_worst(document: Node, grown: GrownPart, dispatcher: Dispatcher, seed: int) -> GrownPart:
+def _placed(document: Node, grown: GrownPart, placement: str, dispatcher: Dispatcher, seed: int) -> GrownPart:
     inputs = dispatcher.runner.inputs(Job(document, "uncontrolled", seed))
     if not inputs.tree.network:  # all that has a cable has a count of 0
         return grown
+    if placement == "even":
+        return replace(grown, choose=EvenPlaces.of(inputs, grown.groups(document)).chosen)
     places = WorstPlaces.of(inputs, grown.groups(document), grown.devices_in(inputs), grown.generates)
     return replace(grown, choose=places.chosen)
 

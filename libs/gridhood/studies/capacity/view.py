@@ -149,7 +149,7 @@ class CapacityFindings:
                     f"Each one more {'lengthens the feeder by its cable' if is_chained else 'has a cable of its own'}."
                 )
             return f"They are all at the busbar of {self.grown.path.rpartition('/')[0]}. Another place may take fewer."
-        if self.grown.choose:
+        if self.question.placement == "worst":
             return (
                 "They are placed where they do the most harm, which for voltage is from the far end of the weakest "
                 "feeder. With placement even, they are spread over all the groups."
