@@ -147,7 +147,16 @@ def test_a_tap_is_a_fix_only_where_the_lower_end_of_the_band_holds():
     assert (next(iter(light)), light["tap"]["cost"], light["tap"]["sizes"]) == ("tap", 500, {"grid.transformer.tap": 1})
     assert heavy["tap"]["cost"] is None
     assert "falls below 207.8" in heavy["tap"]["reason"]
-    assert (next(iter(heavy)), heavy["cable"]["cost"]) == ("cable", 500 * 120)
+    # It takes two new cables to have the old one's 500 A.
+    assert (next(iter(heavy)), heavy["cable"]["cost"]) == ("cable", 2 * 500 * 120)
+
+
+def test_each_of_the_cables_side_by_side_is_priced():
+    # 300 kW at about 400 V are over 420 A, which takes two cables of 357 A.
+    document = site({"id": "end", "cable": cable(0.01, max_a=200), "devices": [roof(100, count=1)]})
+    fix = capacity(document, "end/roof", want=3).summary["fixes"][0]
+    assert (fix["sizes"]["grid/end.cable"]["parallel"], fix["cost"]) == (2, 2 * 10 * 120)
+    assert fix["description"].endswith("(20\xa0m of new cable)")
 
 
 def test_an_upgrade_of_built_inputs_is_the_same_as_its_keys():

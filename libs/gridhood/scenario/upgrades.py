@@ -50,7 +50,7 @@ class Upgrade:
     kind: UpgradeKind
     words: str
     edits: list[Edit]
-    size: float  # the taps that are moved, the inverters, the metres of cable or the new kVA
+    size: float  # the taps that are moved, the inverters, the metres of cable that are laid or the new kVA
     apply: Callable[[NetworkModel], NetworkModel]
 
 
@@ -189,11 +189,14 @@ def _cables(model: NetworkModel, paths: list[str], strain: Strain) -> list[Upgra
         length_m, most = float(model.length_m[buses].sum()), max(new[bus].parallel for bus in buses)
         abreast = f", up to {most} side by side," if most > 1 else ""
         words = f"{NEW_CABLE}{abreast} for the {amount(length_m, 'm', 0)} of cable to {some([paths[b] for b in buses])}"
+        laid_m = float(sum(model.length_m[bus] * new[bus].parallel for bus in buses))
+        if most > 1:
+            words += f" ({amount(laid_m, 'm', 0)} of new cable)"
         edits = [
             Edit(paths[bus], "cable", _cable_keys(model, bus), {"type": NEW_CABLE, "parallel": new[bus].parallel})
             for bus in buses
         ]
-        return Upgrade("cable", words, edits, length_m, apply)
+        return Upgrade("cable", words, edits, laid_m, apply)
 
     order = sorted(new, key=rank)
     counts = np.unique(np.ceil(np.linspace(0, len(order), _MOST_STEPS + 1) - 1e-9)).astype(int)[1:]

@@ -52,7 +52,7 @@ class FixCosts(Keys):
     reactive_per_unit: NonNegative = 150
     """Setting one inverter to give reactive power."""
     cable_per_m: NonNegative = 120
-    """A new cable, with its trench."""
+    """A new cable, with its trench. Each of several side by side costs as much."""
     transformer: NonNegative = 8000
     """Replacing one transformer."""
     transformer_per_kva: NonNegative = 25
