@@ -85,6 +85,15 @@ def test_a_roof_that_is_curtailed_away_does_not_fit_however_little_the_site_lose
     assert "of the output of grid/home-10/roof is curtailed, since home-10 is kept just below 254.0" in study.answer
 
 
+def test_a_share_that_is_curtailed_in_one_week_is_said_to_be_of_that_week():
+    # Two roofs lose 4.8 of 40 kW on each day of the second week, and nothing in the others.
+    power_kw = [(20 if 168 <= hour - 12 < 336 else 5) * (hour % 24 == 13) for hour in range(168 * 3 + 12)]
+    document = site(end({"id": "roof", "type": "pv", "power_kw": power_kw, "count": 1}))
+    document["period"] = DAY | {"end": "2024-06-24T12:00"}
+    study = capacity(document, "end/roof", ["earliest"], weeks=1)
+    assert "12.0% of the output of grid/end/roof-1 is curtailed in one of its worst weeks, since" in study.answer
+
+
 def test_the_feeder_with_the_least_room_is_filled_and_not_the_longest():
     # The barn's 28 kW leave room for 7.2 kW at its busbar. The five homes of the lane make only 0.047 pu.
     yard = {"id": "yard", "count": 3, "devices": [roof(5)]}

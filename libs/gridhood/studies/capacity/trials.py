@@ -119,10 +119,11 @@ class Trials:
         if not self._grown.generates:
             return None
         most, kpi = self._question.curtailed_share + 1e-6, outcome.kpi
+        when = "" if self._is_whole else " in one of its worst weeks"
         if (worst := outcome.worst_curtailment) and worst.share > most:
-            return f"{percent(worst.share, 1)} of the output of {worst.path} is curtailed"
+            return f"{percent(worst.share, 1)} of the output of {worst.path} is curtailed{when}"
         curtailed = kpi("curtailed_kwh") / max(kpi("curtailed_kwh") + kpi("generation_kwh"), 1e-9)
-        return f"{percent(curtailed, 1)} of the generation is curtailed" if curtailed > most else None
+        return f"{percent(curtailed, 1)} of the generation is curtailed{when}" if curtailed > most else None
 
     def _network_causes(self, outcome: Outcome, reason: str) -> list[NetworkFinding]:
         if outcome.network_troubles or not outcome.network:
