@@ -8,7 +8,7 @@ import gridhood
 from gridhood.core.errors import InputError
 from gridhood.explaining.explanation import Explanation, render
 from tests.studies.sites import garage, opened
-from tests.studies.test_network import STIFF, end, load, roof, site
+from tests.studies.test_network import STIFF, end, load, long_lane, roof, site
 
 RURAL = Path(__file__).parents[2] / "examples" / "rural-street.yaml"
 
@@ -72,6 +72,15 @@ def test_a_tap_that_breaks_the_lower_end_is_not_offered(other, harm):
     assert found.fixes[0].fix == "cable"
     assert "tap" not in [fix.fix for fix in found.fixes]
     assert any(line.startswith("Not offered: tap 1") and harm in line for line in found.details)
+
+
+@pytest.mark.parametrize("controller", ["uncontrolled", "earliest"])
+def test_a_cable_and_a_tap_are_offered_together_where_neither_is_enough(controller):
+    found = explain(long_lane(), about="network", controller=controller)
+    assert (found.fixes[0].fix, found.fixes[0].is_enough) == ("cable_and_tap", True)
+    assert [change.key for change in found.fixes[0].changes] == ["cable", "transformer.tap"]
+    assert "together with tap 1 in place of 0 at the transformer of grid, the network would not" in found.sentence
+    assert any("Run a whole year" in line for line in found.details)
 
 
 def test_a_small_transformer_is_named_and_replaced():

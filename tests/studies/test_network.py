@@ -54,6 +54,15 @@ def lane(*devices, id="home", count=10, ohm=0.1):
     return {"id": id, "count": count, "cable": cable(ohm, "previous"), "devices": list(devices)}
 
 
+def long_lane():
+    """With NAYY 4x240, its 4 km have 0.508 ohm in place of 1. That carries about 35 kW, or 43 kW from 1 / 1.025 pu.
+
+    The old cable carries 26 kW from the last tap. It has no reactance for reactive power to act on.
+    """
+    line = {"length_m": 4000, "r_ohm_per_km": 0.25, "x_ohm_per_km": 0, "max_a": 200}
+    return site({"id": "end", "cable": line, "devices": [roof(10, count=4)]}, transformer=STIFF)
+
+
 def capacity(document, grow="home/roof", controllers=("uncontrolled",), **terms):
     return gridhood.capacity(opened(document), grow, controllers=list(controllers), workers=1, **terms)
 
@@ -158,6 +167,17 @@ def test_a_tap_is_a_fix_only_where_the_lower_end_of_the_band_holds():
     assert "falls below 207.8" in heavy["tap"]["reason"]
     # It takes two new cables to have the old one's 500 A.
     assert (next(iter(heavy)), heavy["cable"]["cost"]) == ("cable", 2 * 500 * 120)
+
+
+def test_a_cable_is_tried_together_with_a_tap_or_reactive_power_where_no_single_fix_is_enough():
+    study = capacity(long_lane(), "end/roof", want=4)
+    costs = {fix["fix"]: fix["cost"] for fix in study.summary["fixes"] if fix["cost"]}
+    assert costs == {"cable_and_tap": 4000 * 120 + 500, "cable_and_reactive": 4000 * 120 + 4 * 150}
+    assert study.summary["fixes"][0]["sizes"] == {
+        "grid/end.cable": {"type": "NAYY 4x240", "parallel": 1},
+        "grid.transformer.tap": 1,
+    }
+    assert "together with tap 1 in place of 0" in study.answer
 
 
 def test_each_of_the_cables_side_by_side_is_priced():

@@ -24,7 +24,7 @@ from gridhood.network.flow.results import Flow
 from gridhood.scenario.inputs import Inputs
 from gridhood.scenario.power_factors import lowest_cos_phi
 
-UpgradeKind = Literal["tap", "reactive", "cable", "transformer"]
+UpgradeKind = Literal["tap", "reactive", "cable", "transformer", "cable_and_tap", "cable_and_reactive"]
 
 TRANSFORMERS_KVA = (50, 100, 160, 250, 400, 630, 800, 1000, 1250, 1600, 2000, 2500)
 # Digging costs far more than aluminium, so a cable that is replaced at all becomes the thickest usual one.
@@ -52,6 +52,7 @@ class Upgrade:
     edits: list[Edit]
     size: float  # the taps that are moved, the inverters, the metres of cable that are laid or the new kVA
     apply: Callable[[NetworkModel], NetworkModel]
+    parts: tuple["Upgrade", ...] = ()  # of a cable together with another upgrade; the size is then the cable's
 
 
 Ladders = dict[UpgradeKind, list[Upgrade]]
@@ -96,6 +97,22 @@ def ladders(inputs: Inputs, strain: Strain) -> Ladders:
         "transformer": _transformers(model, paths, by_supply.min(axis=0) < NEAR, strain.current_a),
     }
     return {kind: ladder for kind, ladder in found.items() if ladder}
+
+
+def partners(found: Ladders) -> list[list[Upgrade]]:
+    """The ladders to try together with a cable, where no single upgrade is enough."""
+    return [ladder for kind, ladder in found.items() if kind in ("tap", "reactive") and "cable" in found]
+
+
+def together(cable: Upgrade, other: Upgrade) -> Upgrade:
+    return Upgrade(
+        "cable_and_tap" if other.kind == "tap" else "cable_and_reactive",
+        f"{cable.words}, together with {other.words}",
+        [*cable.edits, *other.edits],
+        cable.size,
+        lambda old: other.apply(cable.apply(old)),
+        (cable, other),
+    )
 
 
 def _taps(model: NetworkModel, paths: list[str], by_supply: Floats) -> list[Upgrade]:

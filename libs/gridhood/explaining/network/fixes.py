@@ -18,7 +18,7 @@ from gridhood.network.flow.headroom import headroom
 from gridhood.network.flow.record import NetworkLimit
 from gridhood.network.flow.solving import power_flow
 from gridhood.results.kpis.catalogue import Kpis
-from gridhood.scenario.upgrades import Strain, Upgrade, ladders, upgraded
+from gridhood.scenario.upgrades import Strain, Upgrade, ladders, partners, together, upgraded
 
 _UNMET = ("ev_unmet_kwh", "flex_unmet_kwh", "unserved_kwh")
 _WIDEST_BAND_PU = (0.5, 1.5)
@@ -102,14 +102,13 @@ class FixSearch:
         options = ladders(inputs, strain)
         for done, (kind, ladder) in enumerate(options.items()):
             progress(done / len(options))
-            if kind in ("tap", "reactive"):
-                runs = self._in_turn(ladder)
-            else:
-                runs = self._from(ladder, bisect_left(ladder, True, key=lambda one: self._carries(one, wanted, kinds)))
+            runs = self._in_turn(ladder) if kind in ("tap", "reactive") else self._from(ladder, wanted, kinds)
             if useful := [run for run in runs if not self._fault(run)]:
                 helping.append(min(useful, key=lambda run: (*self._rest(run), run.upgrade.size if run.upgrade else 0)))
             elif upgrade := runs[-1].upgrade:
                 refused.append(f"Not offered: {upgrade.words}. With it, {self._fault(runs[-1])}.")
+        for ladder in [] if any(map(self._is_enough, helping)) else partners(options):
+            helping += self._with_cable(options["cable"], ladder, wanted, kinds)
         fixes = [
             NetworkFix(
                 fix=one.kind,
@@ -136,9 +135,20 @@ class FixSearch:
                 break
         return runs
 
-    def _from(self, ladder: list[Upgrade], guess: int) -> list[Measured]:
+    def _with_cable(
+        self, cables: list[Upgrade], others: list[Upgrade], wanted: list[Wanted], kinds: Bools
+    ) -> list[Measured]:
+        """The least of `others` that is enough with the most cable, with the least cable that will do; or nothing."""
+        most = self._in_turn([together(cables[-1], other) for other in others])[-1]
+        if not most.upgrade or not self._is_enough(most) or self._harm(most):
+            return []
+        runs = self._from([together(cable, most.upgrade.parts[1]) for cable in cables], wanted, kinds)
+        enough = [run for run in runs if self._is_enough(run) and not self._harm(run)]
+        return [min([*enough, most], key=lambda run: run.upgrade.size if run.upgrade else 0)]
+
+    def _from(self, ladder: list[Upgrade], wanted: list[Wanted], kinds: Bools) -> list[Measured]:
         """The step that the flow suggests. If that is not enough, the largest, and if that is, the least in between."""
-        top = len(ladder) - 1
+        top, guess = len(ladder) - 1, bisect_left(ladder, True, key=lambda one: self._carries(one, wanted, kinds))
         runs = {(guess := min(guess, top)): self._run(ladder[guess])}
 
         def is_enough(at: int) -> bool:

@@ -71,7 +71,8 @@ def of_network(replay: Replay, search: FixSearch, progress: Callable[[float], No
         rows: list[Row] = [{"fix": "None", **search.today.figures}]
         rows += [{"fix": capital(one.description), **one.figures} for one in found.fixes]
         found.table = ExplanationTable(title="What would help", columns=_COLUMNS, rows=rows)
-    if any(one.fix == "tap" for one in found.fixes) and timeline.steps < _NEARLY_A_YEAR_DAYS * timeline.steps_per_day:
+    has_tap = any(one.fix in ("tap", "cable_and_tap") for one in found.fixes)
+    if has_tap and timeline.steps < _NEARLY_A_YEAR_DAYS * timeline.steps_per_day:
         found.details.append("A tap stays where it is all year. Run a whole year before you move it.")
     return found
 

@@ -25,7 +25,7 @@ BATTERIES_KWH = (5, 10, 15, 20, 30, 40, 50, 75, 100, 150, 200, 300, 400, 500, 75
 class Fix:
     """One way to make room, with its cost. The fields are keys of result.json."""
 
-    fix: str  # control, phases, battery, fuse, tap, reactive, cable or transformer
+    fix: str  # control, phases, battery, fuse, or an `UpgradeKind`
     controller: str
     description: str
     cost: float | None  # None if it does not work

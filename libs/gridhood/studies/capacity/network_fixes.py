@@ -5,7 +5,7 @@ from functools import partial
 
 from gridhood.network.flow.record import NetworkLimit
 from gridhood.scenario.inputs import Inputs
-from gridhood.scenario.upgrades import Ladders, Upgrade, ladders
+from gridhood.scenario.upgrades import Ladders, Upgrade, ladders, partners, together
 from gridhood.studies.cables import with_edits
 from gridhood.studies.capacity.trials import Failure, SearchRange, Trials
 from gridhood.studies.editing import Node
@@ -16,20 +16,31 @@ from gridhood.studies.questions import FixCosts
 def least_upgrades(
     site: Node, controller: str, failure: Failure, trials: Trials
 ) -> Iterator[tuple[Upgrade, Failure | None]]:
-    """Of each kind, the least that passes every trial, or else one that fails. `failure` is the site's own."""
-    for kind, ladder in _ladders(trials.inputs(site, failure.trial.seed), failure).items():
+    """Of each kind, the least that passes every trial, or else one that fails. `failure` is the site's own.
+
+    Where all fail, the least tap or reactive power that passes with the most cable gets the least cable that will do.
+    """
+    found, is_mended = _ladders(trials.inputs(site, failure.trial.seed), failure), False
+
+    def search(ladder: list[Upgrade]) -> SearchRange:
         downwards = ladder[::-1]
-        search = SearchRange(
-            kind,
-            controller,
-            partial(_site_with, site, downwards),
-            [one.size for one in downwards].__getitem__,
-        )
-        if kind in ("tap", "reactive"):
-            yield _first_that_passes(search, downwards, trials, failure)
-        else:
-            position, failed = trials.highest(search, len(ladder) - 1, len(ladder) // 2, max(len(ladder) // 4, 1))
-            yield downwards[max(position, 0)], failed if position < 0 else None
+        sizes = [one.size for one in downwards]
+        return SearchRange(ladder[0].kind, controller, partial(_site_with, site, downwards), sizes.__getitem__)
+
+    def in_turn(ladder: list[Upgrade]) -> tuple[Upgrade, Failure | None]:
+        return _first_that_passes(search(ladder), ladder[::-1], trials, failure)
+
+    def least(ladder: list[Upgrade]) -> tuple[Upgrade, Failure | None]:
+        position, failed = trials.highest(search(ladder), len(ladder) - 1, len(ladder) // 2, max(len(ladder) // 4, 1))
+        return ladder[-1 - max(position, 0)], failed if position < 0 else None
+
+    for kind, ladder in found.items():
+        upgrade, failed = in_turn(ladder) if kind in ("tap", "reactive") else least(ladder)
+        is_mended |= not failed
+        yield upgrade, failed
+    for ladder in [] if is_mended else partners(found):
+        upgrade, failed = in_turn([together(found["cable"][-1], other) for other in ladder])
+        yield (upgrade, failed) if failed else least([together(cable, upgrade.parts[1]) for cable in found["cable"]])
 
 
 def _site_with(site: Node, upgrades: list[Upgrade], position: int) -> Node:
@@ -60,6 +71,8 @@ def _ladders(inputs: Inputs, failure: Failure) -> Ladders:
 
 
 def cost_of(upgrade: Upgrade, costs: FixCosts) -> float:
+    if upgrade.parts:
+        return sum(cost_of(part, costs) for part in upgrade.parts)
     if upgrade.kind == "transformer":
         return len(upgrade.edits) * costs.transformer + upgrade.size * costs.transformer_per_kva
     return (

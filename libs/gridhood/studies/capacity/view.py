@@ -34,6 +34,8 @@ _FIX_NAMES = {"control": "Control", "phases": "Rewiring", "battery": "Battery", 
     "reactive": "Reactive power",
     "cable": "Thicker cable",
     "transformer": "Larger transformer",
+    "cable_and_tap": "Thicker cable and tap",
+    "cable_and_reactive": "Thicker cable and reactive power",
 }
 _NETWORK_COSTS = ("tap", "reactive", "cable", "transformer")
 
@@ -259,7 +261,7 @@ def _advice(wanted: str, today: str, fixes: list[Fix], currency: str, guessed: l
     if fixes[0].cost is None:
         return f"None of the fixes that were tried makes room for {wanted}."
     cheapest = fixes[0]
-    bought = ["rewiring" if cheapest.fix == "phases" else cheapest.fix]
+    bought = ["rewiring"] if cheapest.fix == "phases" else cheapest.fix.split("_and_")
     if cheapest.controller != today:
         bought.append("control")
     doubt = " by a rough guess" if any(name.startswith(tuple(bought)) for name in guessed) else ""
