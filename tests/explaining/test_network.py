@@ -44,6 +44,12 @@ def test_a_violation_has_its_place_phase_time_and_causes():
     assert "Voltage at grid/end" in render(found)
 
 
+def test_a_voltage_that_is_outside_by_a_hair_shows_it():
+    # 28.845 kW leave 359.930 V between phases.
+    sentence = explain(site(end(evening(28.845))), controller="uncontrolled").sentence
+    assert "was 207.81 V on all phases, below the 207.85 V that" in sentence
+
+
 def test_curtailment_is_put_down_to_the_voltage_and_the_fixes_are_ranked():
     document = site(end(roof(40), evening(5)), transformer=STIFF)
     assert explain(document, "grid/end/roof").sentence == (

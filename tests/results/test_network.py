@@ -107,6 +107,13 @@ def test_the_verdict_and_the_table_give_volts_and_amps(swinging, capsys):
     assert {"Lowest voltage (V) 201.88", "Outside the voltage band (h) 2.00"} <= set(rows)
 
 
+def test_a_limit_that_is_passed_by_a_hair_shows_it():
+    # 28.845 kW leave 359.930 V, which is 207.81 V to neutral, and take 46.27 A.
+    answer = plain(simulated(line(load(power_kw=28.845), max_a=46)).answer)
+    assert "falls below 207.85 V at night in May (down to 207.81 V," in answer
+    assert "passes its 46.0 A at night in May (up to 46.3 A," in answer
+
+
 def test_one_phase_is_named():
     # 5 kW through 1 ohm, there and back, from 230.94 V leave 206.76 V.
     result = simulated(line(load(phases=["L2"])))

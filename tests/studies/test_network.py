@@ -178,13 +178,16 @@ def test_a_cable_is_tried_together_with_a_tap_or_reactive_power_where_no_single_
         "grid.transformer.tap": 1,
     }
     assert "together with tap 1 in place of 0" in study.answer
+    assert "in other seasons it may break the other end of the voltage band" in study.answer
 
 
 def test_each_of_the_cables_side_by_side_is_priced():
     # 300 kW at about 400 V are over 420 A, which takes two cables of 357 A.
     document = site({"id": "end", "cable": cable(0.01, max_a=200), "devices": [roof(100, count=1)]})
-    fix = capacity(document, "end/roof", want=3).summary["fixes"][0]
+    study = capacity(document, "end/roof", want=3)
+    fix = study.summary["fixes"][0]
     assert (fix["sizes"]["grid/end.cable"]["parallel"], fix["cost"]) == (2, 2 * 10 * 120)
+    assert "other seasons" not in repr(study)
     assert fix["description"].endswith("(20\xa0m of new cable)")
 
 

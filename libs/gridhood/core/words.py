@@ -31,6 +31,11 @@ def amount(value: float | None, unit: str, decimals: int | None = None) -> str:
     return text if text == MISSING else f"{text}\N{NO-BREAK SPACE}{unit}"
 
 
+def decimals_apart(value: float, limit: float, least: int) -> int:
+    """The fewest decimals from `least` on at which the two read differently, if two more are enough."""
+    return next((n for n in range(least, least + 3) if number(value, n) != number(limit, n)), least)
+
+
 def percent(share: float | None, decimals: int = 0) -> str:
     return MISSING if share is None or not math.isfinite(share) else f"{number(100 * share, decimals)}%"
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhood.core.arrays import Bools, Floats
-from gridhood.core.words import amount, listing
+from gridhood.core.words import amount, decimals_apart, listing
 from gridhood.devices.charger.kind import CHARGER
 from gridhood.explaining.explanation import ExplanationChart
 from gridhood.explaining.limits import DRAWS_KW
@@ -112,11 +112,12 @@ class Bound:
         if room.min() >= PASSED:
             usable = usable_headroom(self.tree, flow)[self.kind, self.bus, :, index]
             return self.full_words(usable <= max(NEAR, usable.min()))
-        state = f"{amount(self.worst(flow, index), self.unit, 1)}{phases(room <= room.min() + 1e-6)}"
+        decimals = decimals_apart(reading := self.worst(flow, index), self.size, 1)
+        state = f"{amount(reading, self.unit, decimals)}{phases(room <= room.min() + 1e-6)}"
         if not self.is_voltage:
             return f"the current in {self.name} {verb} {state}, above its {amount(self.size, 'A', 0)}"
         side = "above" if self.kind == NetworkLimit.HIGH_VOLTAGE else "below"
-        return f"{self.name} {verb} {state}, {side} the {amount(self.size, 'V', 1)} that its band allows"
+        return f"{self.name} {verb} {state}, {side} the {amount(self.size, 'V', decimals)} that its band allows"
 
     def chart(self, trace: Trace) -> ExplanationChart:
         """In an outage there is no voltage."""

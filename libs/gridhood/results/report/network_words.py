@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from gridhood.core.words import NOTICEABLE_KWH, amount, duration, listing, moment, number, percent
+from gridhood.core.words import NOTICEABLE_KWH, amount, decimals_apart, duration, listing, moment, number, percent
 from gridhood.results.report.runs import ComparedRuns, Run
 
 Finding = dict[str, Any]
@@ -15,7 +15,11 @@ def place(path: str) -> str:
 
 
 def volts(finding: Finding, key: str = "value") -> str:
-    return amount(finding[key] * finding["volts_per_pu"], "V", 1)
+    """A limit that is passed by a hair gets the decimals that show it, as does the value."""
+    scale, decimals = finding["volts_per_pu"], 1
+    if finding["hours"]:
+        decimals = decimals_apart(finding["value"] * scale, finding["limit"] * scale, 1)
+    return amount(finding[key] * scale, "V", decimals)
 
 
 def time_of(finding: Finding) -> str:
@@ -40,8 +44,9 @@ def network_troubles(run: Run) -> list[str]:
             troubles.append(_with_circumstances(claim, found, f"{way} to {volts(found)}"))
     for key in ("transformer", "cable"):
         if (found := network.get(key)) and found["hours"]:
-            claim = f"{branch_name(key, found['path'])} passes its {amount(found['limit'], 'A', 0)}"
-            troubles.append(_with_circumstances(claim, found, f"up to {amount(found['value'], 'A', 0)}"))
+            decimals = decimals_apart(found["value"], found["limit"], 0)
+            claim = f"{branch_name(key, found['path'])} passes its {amount(found['limit'], 'A', decimals)}"
+            troubles.append(_with_circumstances(claim, found, f"up to {amount(found['value'], 'A', decimals)}"))
     if run.network_trouble_h and not troubles:  # before a fork that changed the limit
         troubles.append("a limit of the network is passed")
     return troubles

@@ -38,6 +38,10 @@ _FIX_NAMES = {"control": "Control", "phases": "Rewiring", "battery": "Battery", 
     "cable_and_reactive": "Thicker cable and reactive power",
 }
 _NETWORK_COSTS = ("tap", "reactive", "cable", "transformer")
+_TAP_DOUBT = (
+    "The tap was tried on less than a year, and in other seasons it may break the other end of the voltage band. "
+    "Run a whole year before you move it."
+)
 
 
 @dataclass(frozen=True)
@@ -93,6 +97,8 @@ class CapacityFindings:
         wanted = self.grown.words(self.question.want or 0)
         if self.fixes is not None:
             sentences.append(_advice(wanted, next(iter(self._real)), self.fixes, currency, guessed))
+        if self.fixes and self._is_seasonal_tap(self.fixes[0]):
+            sentences.append(_TAP_DOUBT)
         if self.fixes:
             sections.insert(1, _fixes(wanted, self.fixes, currency))
         if self.fixes and guessed:
@@ -186,8 +192,13 @@ class CapacityFindings:
         """Of those, the ones that have to guess when drivers leave."""
         return [spec.name for spec in self._planners_behind if drivers_known(spec, self.inputs) in ("habit", "mixed")]
 
+    def _is_seasonal_tap(self, fix: Fix) -> bool:
+        return fix.fix in ("tap", "cable_and_tap") and fix.cost is not None and is_short(self.scenario.timeline)
+
     def _remarks(self) -> list[str]:
         real, best, remarks = self._real, self._best, []
+        if self.fixes and not self._is_seasonal_tap(self.fixes[0]) and any(map(self._is_seasonal_tap, self.fixes)):
+            remarks.append(_TAP_DOUBT)
         if real[best].fits and real[best].failure and not self._is_stopped_by_network:
             remarks.append(f"With one more under {best}, {real[best].why()}.")
         if self.inputs.tree.network:
