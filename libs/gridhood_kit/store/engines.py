@@ -1,5 +1,6 @@
 """Connections to SQLite and PostgreSQL."""
 
+import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -25,6 +26,7 @@ _NO_ROOM = ("53100", "SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE"
 NAMES_SCHEMA = "gridhood_names_schema"
 # A ping takes more round trips than most statements, so a connection that has just been used goes without.
 _PING_AFTER_S = 1
+_SWITCH_TRIES = 10
 
 
 def sqlite_file(settings: Settings, service: str) -> Path:
@@ -69,15 +71,24 @@ def _set_up_sqlite(connection: Any, _: Any) -> None:
     # The driver's own transactions leave out reads and table changes, so the store begins them itself.
     connection.isolation_level = None
     cursor = connection.cursor()
+    cursor.execute("PRAGMA busy_timeout = 30000")
+    _use_write_ahead_log(cursor)
+    cursor.execute("PRAGMA journal_size_limit = 67108864")
     # Some builds overwrite whatever is deleted, which takes as much room in the log as is to be freed.
-    for pragma in (
-        "busy_timeout = 30000",
-        "journal_mode = WAL",
-        "journal_size_limit = 67108864",
-        "secure_delete = FAST",
-    ):
-        cursor.execute(f"PRAGMA {pragma}")
+    cursor.execute("PRAGMA secure_delete = FAST")
     cursor.close()
+
+
+def _use_write_ahead_log(cursor: Any) -> None:
+    """Where two processes switch a new file over at once, SQLite refuses one without waiting."""
+    for tries_left in range(_SWITCH_TRIES, -1, -1):
+        try:
+            cursor.execute("PRAGMA journal_mode = WAL")
+            return
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorname != "SQLITE_BUSY" or not tries_left:
+                raise
+            time.sleep(0.05)
 
 
 def _postgresql(text: str, service: str) -> AsyncEngine:
