@@ -38,7 +38,7 @@ def start_up(options: Options) -> Iterator[Finding]:
         site = Path(folder, "home.json")
         site.write_text(json.dumps(home()))
         seconds = statistics.median(_command_s("run", site, "--out", Path(folder, "out")) for _ in repeats)
-    yield Finding("gridhood run, a home's day under four controllers", seconds, "s", at_most=3)
+    yield Finding("gridhood run, a home's day under four controllers", seconds, "s", at_most=4)
 
 
 @contextmanager

@@ -1,7 +1,5 @@
 """The gridhood command. Each subcommand imports its heavy parts when it runs, so that --help answers at once."""
 
-import atexit
-import gc
 import importlib
 import pkgutil
 import sys
@@ -22,17 +20,7 @@ def build_app() -> typer.Typer:
     return app
 
 
-def _spare_the_libraries() -> None:
-    """A full search for garbage visits every object of every library. Those searches would be a third of a short run.
-
-    So they come a tenth as often, and not at the exit. Young garbage is collected as ever.
-    """
-    gc.set_threshold(*gc.get_threshold()[:2], 100)
-    atexit.register(gc.freeze)
-
-
 def main() -> None:
-    _spare_the_libraries()
     try:
         build_app()()
     except InputError as error:
