@@ -59,8 +59,9 @@ class PostgresBackend:
         self.place = f"the {service} service's database"
         self._reserve = PostgresReserve(self._engine)
         # Entering the schema would cost two more round trips, and so would a transaction around one statement.
-        self._writer = self._engine.execution_options(schema_translate_map={None: service}, **{NAMES_SCHEMA: True})
-        self._reader = self._writer.execution_options(isolation_level="AUTOCOMMIT")
+        naming_schema: dict[str, Any] = {"schema_translate_map": {None: service}, NAMES_SCHEMA: True}
+        self._writer = self._engine.execution_options(**naming_schema)
+        self._reader = self._engine.execution_options(**naming_schema, isolation_level="AUTOCOMMIT")
 
     async def hold(self) -> None:
         """Kafka shares the work among replicas. Without it, two servers would both drive every run."""
