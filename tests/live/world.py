@@ -83,7 +83,8 @@ class World:
     def meter_shows(self, api, power_w):
         def is_shown():
             self.publish(str(power_w))
-            return api.get("/live/home").json()["meters"][0]["power_kw"] == power_w / 1000
+            site = api.get("/live/home")  # 503 while the bridge renews its ownership after a jump of the clock
+            return site.is_success and site.json()["meters"][0]["power_kw"] == power_w / 1000
 
         until(is_shown)
 

@@ -120,6 +120,9 @@ def test_each_state_is_shown_as_what_it_is(browser, world):  # noqa: F811
 
             state_need("In 2 hours", "20")
             later(900)
+            # At midnight the next month's run takes over, and asks for the status, which this charger does not repeat.
+            until(lambda: api.get("/live/home").json().get("run_id", run) != run)
+            later(0)
             box.measures(0, 0)
             shows("starting", "Power is offered", "About 0.68 kWh will be missing")  # 1.75 h at 11.04 kW are left
             state_need("In 2 hours", "20")
