@@ -16,6 +16,7 @@ import numpy as np
 
 from gridhood.core.arrays import Floats
 from gridhood.core.compiled import ArrayOf, FloatVector, compiled, compiled_part
+from gridhood.core.extremes import higher_of, lower_of
 
 LEVELS = 100
 BEYOND = 1e6  # the value of energy below empty, and the cost of energy above full
@@ -59,7 +60,7 @@ def _to_whole_levels(changes: Any, prices_per_kwh: Any, step: int, carried: Any,
             levels = changes[step, edge, member] * LEVELS + carried[edge, member]
             whole = np.rint(levels)
             carried[edge, member] = levels - whole
-            shifts[edge, member] = LEVELS + _higher(_lower(whole, LEVELS), -LEVELS)
+            shifts[edge, member] = LEVELS + higher_of(lower_of(whole, LEVELS), -LEVELS)
             ceilings[edge, member] = prices_per_kwh[step, edge, member]
 
 
@@ -80,13 +81,13 @@ def _step_back(padded: Any, shifts: Any, ceilings: Any, of_member: Any) -> None:
         x0, x1, x2, x3 = shifts[0, member], shifts[1, member], shifts[2, member], shifts[3, member]
         p0, p1, p2, p3 = ceilings[0, member], ceilings[1, member], ceilings[2, member], ceilings[3, member]
         for level in range(np.uint64(_WIDTH)):
-            one = _higher(_lower(padded[member, x0 + level], p0), _lower(padded[member, x1 + level], p1))
-            other = _higher(_lower(padded[member, x2 + level], p2), _lower(padded[member, x3 + level], p3))
-            of_member[member, level] = _higher(one, other)
+            one = higher_of(lower_of(padded[member, x0 + level], p0), lower_of(padded[member, x1 + level], p1))
+            other = higher_of(lower_of(padded[member, x2 + level], p2), lower_of(padded[member, x3 + level], p3))
+            of_member[member, level] = higher_of(one, other)
         for edge in range(FEWEST_EDGES, len(shifts)):
             x, p = shifts[edge, member], ceilings[edge, member]
             for level in range(np.uint64(_WIDTH)):
-                of_member[member, level] = _higher(of_member[member, level], _lower(padded[member, x + level], p))
+                of_member[member, level] = higher_of(of_member[member, level], lower_of(padded[member, x + level], p))
 
 
 @compiled_part
@@ -95,14 +96,3 @@ def _average(of_member: Any, expected: Any, step: int) -> None:
     for member in range(len(of_member)):
         for level in range(_WIDTH):
             expected[step, level] += share * of_member[member, level]
-
-
-@compiled_part
-def _lower(one: Any, other: Any) -> Any:
-    """Unlike `min`, it is one instruction, since it need not look for NaN."""
-    return one if one < other else other
-
-
-@compiled_part
-def _higher(one: Any, other: Any) -> Any:
-    return one if one > other else other

@@ -21,6 +21,7 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 
 from gridhood.core.compiled import ArrayOf, IntVector, compiled, compiled_part
+from gridhood.core.extremes import higher_of, lower_of
 
 LANES = 32
 _ZERO, _ONE, _TWO = np.float32(0), np.float32(1), np.float32(2)
@@ -152,7 +153,7 @@ def _take_values(block: Any, cell: Any, peak: Any, shared_per_kwh: Any, is_last:
         discharge = _within(discharge_aim - give * block.wear_per_kwh[lane], _ZERO, block.max_discharge_kw[lane])
         car = _within(car_aim - give * cell.waiting_per_kwh[lane] + block.pull_kw[lane], low_kw, high_kw)
         net = _within(_ZERO, net_aim - give * buy, net_aim - give * sell)
-        net = _lower(net, _lower(peak.level_kw[lane], cell.limit_kw[lane]))
+        net = lower_of(net, lower_of(peak.level_kw[lane], cell.limit_kw[lane]))
         end_give = is_last * _LEVEL_GIVE * give
         least, most = level_aim + end_give * block.above_per_kwh[lane], level_aim + end_give * block.below_per_kwh[lane]
         level = _within(_within(block.target[lane], least, most), _ZERO, block.usable[lane])
@@ -202,12 +203,12 @@ def _add_up(block: Any, cell: Any, peak: Any, node: Any) -> None:
         block.charged[lane] += car_kw
         block.free_steps[lane] += _ONE if car_kw == wanted_kw else _ZERO
         excess_kw = cell.net_aim[lane] - block.give[lane] * buy - peak.level_kw[lane]
-        peak.excess_kw[lane] += _higher(excess_kw, _ZERO)
+        peak.excess_kw[lane] += higher_of(excess_kw, _ZERO)
         peak.steps_above[lane] += _ONE if excess_kw > _ZERO else _ZERO
     for lane in range(LANES):
         give, net_aim = block.give[lane], cell.net_aim[lane]
         wanted_kw = _within(_ZERO, net_aim - give * buy, net_aim - give * sell)
-        net_kw = _lower(wanted_kw, _lower(peak.level_kw[lane], cell.limit_kw[lane]))
+        net_kw = lower_of(wanted_kw, lower_of(peak.level_kw[lane], cell.limit_kw[lane]))
         node.lane_kw[lane] += net_kw - cell.base_kw[lane]
         node.lane_give[lane] += give if (net_kw == wanted_kw) & (net_kw != _ZERO) else _ZERO
 
@@ -215,9 +216,9 @@ def _add_up(block: Any, cell: Any, peak: Any, node: Any) -> None:
 @compiled_part
 def _move_need_price(block: Any) -> None:
     for lane in range(LANES):
-        block.slope[lane] = slope = _higher(block.free_steps[lane] + _ONE, _SLOPE_KEPT * block.slope[lane])
+        block.slope[lane] = slope = higher_of(block.free_steps[lane] + _ONE, _SLOPE_KEPT * block.slope[lane])
         pull_kw = block.pull_kw[lane] + (block.need[lane] - block.charged[lane]) / slope
-        block.pull_kw[lane] = _lower(pull_kw, block.most_pull_kw[lane])
+        block.pull_kw[lane] = lower_of(pull_kw, block.most_pull_kw[lane])
         block.charged[lane] = block.free_steps[lane] = _ZERO
 
 
@@ -225,9 +226,9 @@ def _move_need_price(block: Any) -> None:
 def _move_peak(peak: Any) -> None:
     """To where what is cut off above the level makes up the peak's price."""
     for lane in range(LANES):
-        peak.slope[lane] = slope = _higher(peak.steps_above[lane] + _ONE, _SLOPE_KEPT * peak.slope[lane])
+        peak.slope[lane] = slope = higher_of(peak.steps_above[lane] + _ONE, _SLOPE_KEPT * peak.slope[lane])
         move_kw = (peak.excess_kw[lane] - peak.pull_kw[lane]) / slope
-        peak.level_kw[lane] = _higher(peak.level_kw[lane] + move_kw, peak.least_kw[lane])
+        peak.level_kw[lane] = higher_of(peak.level_kw[lane] + move_kw, peak.least_kw[lane])
         peak.excess_kw[lane] = peak.steps_above[lane] = _ZERO
 
 
@@ -244,7 +245,7 @@ def _move_shared_prices(nodes: Any, above: Any, at: int) -> None:
         node.flow_kw = node.give = 0.0
         per_kw = 1 / (give + _SHARED_DAMPING * node.all_give + 1e-9)
         standing = node.price_per_kwh + (node.base_kw + flow_kw) * per_kw
-        price = _higher(_within(standing, node.sell_per_kwh, node.buy_per_kwh), standing - node.limit_kw * per_kw)
+        price = higher_of(_within(standing, node.sell_per_kwh, node.buy_per_kwh), standing - node.limit_kw * per_kw)
         if above[number] >= 0:
             parent = nodes[above[number], at]
             parent.flow_kw += flow_kw - (price - node.price_per_kwh) * give
@@ -270,11 +271,11 @@ def _move_row_price(blocks: Any, cells: Any, rows: Any, terms: Any, number: int)
     row.lacking, put_off = lacking, 0.0
     for other in range(len(rows)):
         if other != number and rows[other].slack == row.slack:
-            most_per_kwh, put_off = most_per_kwh - rows[other].price_per_kwh, _higher(put_off, rows[other].lacking)
+            most_per_kwh, put_off = most_per_kwh - rows[other].price_per_kwh, higher_of(put_off, rows[other].lacking)
     if lacking < put_off and row.price_per_kwh > most_per_kwh - 1e-9:  # the price goes to the row that lacks most
         lacking -= put_off
-    row.slope = _higher(slope + 1e-9, _SLOPE_KEPT * row.slope)
-    price_per_kwh = _within(row.price_per_kwh + lacking / row.slope, 0.0, _higher(most_per_kwh, 0.0))
+    row.slope = higher_of(slope + 1e-9, _SLOPE_KEPT * row.slope)
+    price_per_kwh = _within(row.price_per_kwh + lacking / row.slope, 0.0, higher_of(most_per_kwh, 0.0))
     for at in range(first, row.stop):
         term = terms[at]
         cells[term.block, term.step].waiting_per_kwh[term.lane] -= (price_per_kwh - row.price_per_kwh) * term.weight
@@ -282,15 +283,5 @@ def _move_row_price(blocks: Any, cells: Any, rows: Any, terms: Any, number: int)
 
 
 @compiled_part
-def _lower(one: Any, other: Any) -> Any:
-    return one if one < other else other
-
-
-@compiled_part
-def _higher(one: Any, other: Any) -> Any:
-    return one if one > other else other
-
-
-@compiled_part
 def _within(value: Any, low: Any, high: Any) -> Any:
-    return _lower(_higher(value, low), high)
+    return lower_of(higher_of(value, low), high)
