@@ -166,8 +166,6 @@ class _Cabling:
                 cause = "the power flow is that of a network with a neutral, which it-230 lacks"
                 raise self._error(group, "network", cause, "Use tn-400, or give limits in amps in place of the cables")
         warnings = self._resolver.notes.warnings
-        if unrated := [one.path for one in on_network if one.spec.cable and np.isinf(one.spec.cable.rated_a)]:
-            warnings.append(f"The cable of {some(unrated)} has no max_a, so no current counts as too much for it.")
         if any(group.spec.outages for group in self._groups):
             warnings.append("In an outage there is no power flow, so voltages and cables are not judged then.")
 

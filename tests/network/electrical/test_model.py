@@ -89,10 +89,15 @@ def test_the_solver_is_not_loaded_before_a_flow():
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
-def test_a_cable_without_a_rating_and_an_outage_are_pointed_out():
+def test_a_cable_without_a_rating_is_refused():
+    with pytest.raises(InputError, match=r"cable.*rated current is not given.*Add max_a"):
+        site_of(**cable(type=None, r_ohm_per_km=0.3))
+
+
+def test_an_outage_is_pointed_out():
     outages = [{"start": "2025-05-12T01:00", "end": "2025-05-12T02:00"}]
-    warnings = site_of(outages=outages, **cable(type=None, r_ohm_per_km=0.3)).notes.warnings
-    assert ["grid/a has no max_a" in warnings[0], "In an outage" in warnings[1]] == [True, True]
+    warnings = site_of(outages=outages, **cable()).notes.warnings
+    assert "In an outage" in warnings[0]
 
 
 def test_a_curve_refers_to_the_devices_own_rating():

@@ -37,10 +37,11 @@ def _of_line(net: Net, line: Element) -> dict[str, Any]:
 
 
 def _of_impedance(element: Element, bus: Element) -> dict[str, Any]:
-    """As a metre of cable."""
+    """As a metre of cable that is rated for `sn_mva`."""
     ohm_per_km = 1000 * bus.number("vn_kv") ** 2 / element.positive("sn_mva")
     r, x = (rounded(element.number(name) * ohm_per_km) for name in ("rft_pu", "xft_pu"))
-    return {"length_m": 1, "r_ohm_per_km": r, "x_ohm_per_km": x}
+    max_a = rounded(1000 * element.positive("sn_mva") / (math.sqrt(3) * bus.positive("vn_kv")))
+    return {"length_m": 1, "r_ohm_per_km": r, "x_ohm_per_km": x, "max_a": max_a}
 
 
 def connection_keys(net: Net, node: Node) -> dict[str, Any]:

@@ -91,6 +91,8 @@ class CableSpec(Keys):
     def _check(self) -> Self:
         if self.type is None and self.r_ohm_per_km is None:
             raise invalid("its impedance is not given", "Add a type such as NAYY 4x150, or r_ohm_per_km and max_a")
+        if self.type is None and self.max_a is None:
+            raise invalid("its rated current is not given", "Add max_a, or a type such as NAYY 4x150")
         return self
 
     @property
@@ -104,8 +106,8 @@ class CableSpec(Keys):
 
     @property
     def rated_a(self) -> float:
-        """Of all its parallel cables together. Infinite if it is not known."""
-        return self.parallel * _or(self.max_a, equipment.CABLE_TYPES[self.type].max_a if self.type else math.inf)
+        """Of all its parallel cables together."""
+        return self.parallel * (self.max_a or equipment.CABLE_TYPES[self.type or ""].max_a)
 
 
 class TransformerSpec(Keys):
